@@ -1,0 +1,55 @@
+/** The stable codes of {@link SealpackError}. A later release may add to them. */
+export type ErrorCode = `ERR_SEALPACK_${Fault}`;
+
+export type Fault =
+  | 'NOT_A_PACKAGE'
+  | 'WRONG_FLAG'
+  | 'UNSUPPORTED_VERSION'
+  | 'MALFORMED_HEADER'
+  | 'LIMIT_EXCEEDED'
+  | 'INVALID_KEY'
+  | 'NO_MATCHING_KEY'
+  | 'UNTRUSTED_SIGNER'
+  | 'HEADER_TAMPERED'
+  | 'BODY_TAMPERED'
+  | 'TRUNCATED'
+  | 'SIZE_MISMATCH'
+  | 'REJECTED'
+  | 'SAME_FILE'
+  | 'TIMEOUT'
+  | 'UPLOAD_FAILED';
+
+interface Details {
+  offset?: number;
+  status?: number;
+}
+
+/**
+ * A refused package or key. Test `code`; the message is for people, and holds no secret.
+ *
+ * @example
+ * validate(header) {
+ *   if (header.metadata.version !== '2') {
+ *     throw new SealpackError('ERR_SEALPACK_REJECTED', 'Export this theme again as version 2.');
+ *   }
+ * }
+ */
+export class SealpackError extends Error {
+  override readonly name = 'SealpackError';
+  readonly code: ErrorCode;
+  /** With `BODY_TAMPERED`: where in the package the failing chunk or segment starts. */
+  declare readonly offset?: number;
+  /** From `upload()`: the HTTP status with which the server refused. */
+  declare readonly status?: number;
+
+  constructor(code: ErrorCode, message: string, details?: Details) {
+    super(message);
+    this.code = code;
+    if (details?.offset !== undefined) this.offset = details.offset;
+    if (details?.status !== undefined) this.status = details.status;
+  }
+}
+
+export function fault(name: Fault, message: string, details?: Details): SealpackError {
+  return new SealpackError(`ERR_SEALPACK_${name}`, message, details);
+}

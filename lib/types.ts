@@ -1,0 +1,179 @@
+// The public types that every entry point shares. They compile with Node's types alone, and with
+// the DOM library alone.
+
+export type JsonValue = string | number | boolean | null | readonly JsonValue[] | Metadata;
+
+export interface Metadata {
+  readonly [name: string]: JsonValue | undefined;
+}
+
+/** What a package says about itself. Frozen, at every depth. */
+export interface Header {
+  readonly flag: string;
+  readonly formatVersion: number;
+  /** Anyone can read it. Until `authenticated` is true, anyone could have written it. */
+  readonly metadata: Metadata;
+  /** The plaintext's length, if the sender declared it. */
+  readonly size: number | undefined;
+  /** The exact length of the whole package, if `size` is declared. */
+  readonly packageSize: number | undefined;
+  readonly headerLength: number;
+  readonly recipients: readonly { readonly type: string; readonly keyId: string }[];
+  /** The signature is valid; `trusted` says whether the key is one of `signedBy`. */
+  readonly signer: { readonly keyId: string; readonly trusted: boolean } | undefined;
+  /** Whether the MAC or a trusted signature has vouched for the metadata. */
+  readonly authenticated: boolean;
+  /** Present where the reader holds the key. */
+  readonly privateMetadata?: Metadata;
+}
+
+/** A header that was verified with a recipient's key. */
+export interface DecryptedHeader extends Header {
+  readonly privateMetadata: Metadata;
+}
+
+export interface Progress {
+  /** Plaintext bytes dealt with so far. */
+  readonly bytes: number;
+  /** The declared size, if there is one. */
+  readonly total: number | undefined;
+}
+
+export interface Limits {
+  /** In bytes, preamble included. Default 256 KiB. */
+  maxHeaderSize?: number | undefined;
+  /** Default 64. */
+  maxRecipients?: number | undefined;
+  /** Objects and arrays open at once. Default 32. */
+  maxMetadataDepth?: number | undefined;
+  /** Each step doubles the time and memory that a passphrase takes. Default 18 (256 MiB). */
+  maxScryptLogN?: number | undefined;
+  /** Plaintext bytes. No default. */
+  maxSize?: number | undefined;
+}
+
+export type KeyType = 'rsa' | 'x25519' | 'p256' | 'mlkem768x25519' | 'aes-kw' | 'ed25519';
+
+/** A key that `loadKey()` has read. Pass it on, and no package pays for reading it again. */
+export interface Key {
+  readonly type: KeyType;
+  readonly keyId: string;
+  /** Whether it can decrypt or sign. */
+  readonly isPrivate: boolean;
+}
+
+interface JwkLike {
+  readonly kty?: string | undefined;
+}
+
+interface KeyObjectLike {
+  readonly type: string;
+  readonly export: unknown;
+}
+
+interface CryptoKeyLike {
+  readonly type: string;
+  readonly extractable: boolean;
+  readonly algorithm: { readonly name: string };
+}
+
+/** PEM, DER or JWK as text or bytes, a JWK object, a `KeyObject`, a `CryptoKey` or a pair of them. */
+export type KeyInput =
+  | string
+  | Uint8Array
+  | ArrayBuffer
+  | Key
+  | JwkLike
+  | KeyObjectLike
+  | CryptoKeyLike
+  | { readonly publicKey: CryptoKeyLike; readonly privateKey: CryptoKeyLike };
+
+/** A recipient whose key stays in a KMS or an HSM. */
+export interface CustomRecipient {
+  readonly type: string;
+  readonly keyId: string;
+  wrap(fileKey: Uint8Array): Uint8Array | Promise<Uint8Array>;
+}
+
+/** The receiving side of a {@link CustomRecipient}. */
+export interface CustomKey {
+  readonly type: string;
+  readonly keyId: string;
+  unwrap(wrapped: Uint8Array): Uint8Array | Promise<Uint8Array>;
+}
+
+/** A sender whose key stays in a KMS or an HSM. `sign` is called once for each package. */
+export interface CustomSigner {
+  readonly publicKey: KeyInput;
+  /** Ed25519, ECDSA with SHA-256 (DER or `r ‖ s`), or RSA-PSS with SHA-256 and a 32-byte salt. */
+  sign(message: Uint8Array): Uint8Array | ArrayBuffer | Promise<Uint8Array | ArrayBuffer>;
+}
+
+type OneOrMany<T> = T | readonly T[];
+
+/** Finds the key for a header that the MAC has not vouched for yet. */
+export type KeyResolver = (
+  header: Header,
+) =>
+  | OneOrMany<KeyInput | CustomKey>
+  | undefined
+  | Promise<OneOrMany<KeyInput | CustomKey> | undefined>;
+
+export interface EncryptOptions {
+  /** Who can open the package. Give this or `passphrase`. */
+  to?: OneOrMany<KeyInput | CustomRecipient> | undefined;
+  passphrase?: string | undefined;
+  /** The application's type tag: 1 to 8 printable ASCII characters. Default `SEALPACK`. */
+  flag?: string | undefined;
+  /** A JSON object that anyone can read. */
+  metadata?: object | undefined;
+  /** A JSON object that only recipients can read. */
+  privateMetadata?: object | undefined;
+  /** The plaintext's exact length. It lets readers refuse a large package at its header. */
+  size?: number | undefined;
+  signWith?: KeyInput | CustomSigner | undefined;
+}
+
+export interface ReadOptions<H extends Header = Header> {
+  /** The flags to accept. Default: any. */
+  flag?: OneOrMany<string> | undefined;
+  /** Demands a signature by one of these keys. */
+  signedBy?: OneOrMany<KeyInput> | undefined;
+  /** Runs after every built-in check. Refuses by returning `false` or by throwing. */
+  validate?: ((header: H) => unknown) | undefined;
+  limits?: Limits | undefined;
+}
+
+interface Secret {
+  /** The receiver's private keys. Give this or `passphrase`. */
+  key?: OneOrMany<KeyInput | CustomKey> | KeyResolver | undefined;
+  passphrase?: string | undefined;
+}
+
+export interface DecryptOptions extends ReadOptions<DecryptedHeader>, Secret {}
+
+export interface ReadHeaderOptions extends ReadOptions, Secret {}
+
+export interface RekeyOptions extends DecryptOptions {
+  /** The new recipients, in place of all the old ones. Give this or `newPassphrase`. */
+  to?: EncryptOptions['to'];
+  newPassphrase?: string | undefined;
+}
+
+/** Anything that can be read at an offset, such as an object in S3. */
+export interface RandomAccessSource {
+  readonly size: number;
+  read(offset: number, length: number): Uint8Array | Promise<Uint8Array>;
+}
+
+/** Plaintext offsets. `end` is inclusive, as in `fs.createReadStream` and HTTP ranges. */
+export interface ByteRange {
+  start?: number | undefined;
+  end?: number | undefined;
+}
+
+/** For work that takes a while and has no events. */
+export interface RunOptions {
+  signal?: AbortSignal | undefined;
+  onProgress?: ((progress: Progress) => void) | undefined;
+}
