@@ -1,0 +1,109 @@
+import type { Bytes } from '../format/bytes.js';
+import {
+  CHUNK_LENGTH,
+  layoutOf,
+  SEALED_CHUNK_LENGTH,
+  SEGMENT_CHUNKS,
+  SEGMENT_SIGNATURE_LENGTH,
+} from '../format/offsets.js';
+import type { Backend } from './backend.js';
+import { chunkNonce, type ChunkKeys } from './cobblestone.js';
+import { segmentMessage } from './signatures.js';
+
+/** What to do with one package's body. Plain data, so that it can be sent to a worker. */
+export type BodyTask = {
+  readonly context: Bytes;
+  /** In a signed package: the private half to seal, else the public half. */
+  readonly oneTimeKey: CryptoKey | undefined;
+} & ({ readonly mode: 'seal' | 'open'; readonly chunkKeys: ChunkKeys } | { readonly mode: 'pass' });
+
+/** Consecutive units of a body. `output` is as long as their result. */
+export interface Run {
+  readonly firstUnit: number;
+  /** Whether `input` ends with the body's last, short unit. All other units are full. */
+  readonly last: boolean;
+  readonly input: Bytes;
+  readonly output: Bytes;
+}
+
+/** Resolves to the position in the run of the first unit that fails its check, or to -1. */
+export type BodyCipher = (run: Run) => Promise<number>;
+
+/** Turns one chunk or unit into its output, and says whether it passed its check. */
+type Step = (index: number, last: boolean, input: Bytes, output: Bytes) => Promise<boolean>;
+
+/** The one routine behind streams, files, workers and random access. */
+export async function createBodyCipher(backend: Backend, task: BodyTask): Promise<BodyCipher> {
+  const chunk = await chunkStep(backend, task);
+  const unit = task.oneTimeKey ? segmentStep(backend, task, task.oneTimeKey, chunk) : chunk;
+  const { plainUnit, sealedUnit } = layoutOf(task.oneTimeKey !== undefined);
+  const [inputUnit, outputUnit] = sides(task, plainUnit, sealedUnit);
+  return (run) => applyToEach(unit, inputUnit, outputUnit, run);
+}
+
+/** Of a plain and a sealed length: the one that a task reads, and the one that it writes. */
+export function sides(task: BodyTask, plain: number, sealed: number): [number, number] {
+  return [task.mode === 'seal' ? plain : sealed, task.mode === 'open' ? plain : sealed];
+}
+
+// All steps start at once, which keeps WebCrypto busy. Each has its own place in the output.
+async function applyToEach(step: Step, inputLength: number, outputLength: number, run: Run) {
+  const count = Math.floor(run.input.length / inputLength) + Number(run.last);
+  const checks: Promise<boolean>[] = [];
+  for (let i = 0; i < count; i++) {
+    const input = run.input.subarray(i * inputLength, (i + 1) * inputLength);
+    const output = run.output.subarray(i * outputLength, (i + 1) * outputLength);
+    checks.push(step(run.firstUnit + i, run.last && i === count - 1, input, output));
+  }
+  return (await Promise.all(checks)).indexOf(false);
+}
+
+async function chunkStep(backend: Backend, task: BodyTask): Promise<Step> {
+  if (task.mode === 'pass') {
+    return (_index, _last, input, output) => {
+      output.set(input);
+      return Promise.resolve(true);
+    };
+  }
+  const { key, baseNonce } = task.chunkKeys;
+  const aead = await backend.aead(key);
+  if (task.mode === 'open') {
+    return async (index, _last, input, output) =>
+      aead.open(chunkNonce(baseNonce, index), input, output);
+  }
+  return async (index, _last, input, output) => {
+    await aead.seal(chunkNonce(baseNonce, index), input, output);
+    return true;
+  };
+}
+
+function segmentStep(backend: Backend, task: BodyTask, key: CryptoKey, chunk: Step): Step {
+  const [inputChunk, outputChunk] = sides(task, CHUNK_LENGTH, SEALED_CHUNK_LENGTH);
+  const eachChunk: Step = async (index, last, input, output) => {
+    const run = { firstUnit: index * SEGMENT_CHUNKS, last, input, output };
+    return (await applyToEach(chunk, inputChunk, outputChunk, run)) === -1;
+  };
+  const message = async (index: number, last: boolean, chunks: Bytes) =>
+    segmentMessage(task.context, index, last, await backend.sha256(chunks));
+
+  if (task.mode === 'seal') {
+    return async (index, last, input, output) => {
+      const chunks = output.subarray(0, -SEGMENT_SIGNATURE_LENGTH);
+      await eachChunk(index, last, input, chunks);
+      const signed = await message(index, last, chunks);
+      output.set(new Uint8Array(await crypto.subtle.sign('Ed25519', key, signed)), chunks.length);
+      return true;
+    };
+  }
+
+  return async (index, last, input, output) => {
+    const chunks = input.subarray(0, -SEGMENT_SIGNATURE_LENGTH);
+    // A copy, because WebCrypto refuses the memory that workers share.
+    const signature = new Uint8Array(input.subarray(chunks.length));
+    const signed = await message(index, last, chunks);
+    // The signature comes first: a co-recipient can forge tags.
+    if (!(await crypto.subtle.verify('Ed25519', key, signature, signed))) return false;
+    if (task.mode === 'pass') output.set(signature, chunks.length);
+    return eachChunk(index, last, chunks, output);
+  };
+}

@@ -1,0 +1,88 @@
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  createPrivateKey,
+  createPublicKey,
+  createSecretKey,
+  hkdfSync,
+  KeyObject,
+  scrypt,
+  timingSafeEqual,
+} from 'node:crypto';
+import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { EMPTY, type Bytes } from '../format/bytes.js';
+import { CHUNK_LENGTH, TAG_LENGTH } from '../format/offsets.js';
+import type { Aead, Backend } from './backend.js';
+
+const GCM_OPTIONS = { authTagLength: TAG_LENGTH };
+const HASHES = { 'SHA-256': 'sha256', 'SHA-512': 'sha512' };
+
+let closedPort: MessagePort | undefined;
+
+/**
+ * Frees a cipher's output now, by transferring it to nowhere. Left to the collector, thousands pile
+ * up, and each new one costs fresh pages. Only for buffers that no user has seen.
+ */
+function free(spent: Buffer): void {
+  // Anything else may be a slice of a pool.
+  if (spent.length !== CHUNK_LENGTH || spent.buffer.byteLength !== CHUNK_LENGTH) return;
+  if (!closedPort) {
+    closedPort = new MessageChannel().port1;
+    closedPort.close();
+  }
+  closedPort.postMessage(null, [spent.buffer as ArrayBuffer]);
+}
+
+function aead(keyBytes: Bytes): Aead {
+  const key = createSecretKey(keyBytes);
+  return {
+    seal(nonce, plaintext, output) {
+      const cipher = createCipheriv('aes-256-gcm', key, nonce, GCM_OPTIONS);
+      const ciphertext = cipher.update(plaintext);
+      cipher.final();
+      output.set(ciphertext);
+      output.set(cipher.getAuthTag(), plaintext.length);
+      free(ciphertext);
+    },
+
+    open(nonce, sealed, output) {
+      const decipher = createDecipheriv('aes-256-gcm', key, nonce, GCM_OPTIONS);
+      decipher.setAuthTag(sealed.subarray(-TAG_LENGTH));
+      const plaintext = decipher.update(sealed.subarray(0, -TAG_LENGTH));
+      try {
+        decipher.final();
+      } catch {
+        return false;
+      }
+      output.set(plaintext);
+      free(plaintext);
+      return true;
+    },
+  };
+}
+
+export const nodeBackend: Backend = {
+  allocate: (length) => Buffer.allocUnsafeSlow(length),
+  sha256: (data) => createHash('sha256').update(data).digest(),
+  hmac: (hash, key, data) => createHmac(HASHES[hash], key).update(data).digest(),
+  hkdf: (key, info) => new Uint8Array(hkdfSync('sha256', key, EMPTY, info, 32)),
+  equal: timingSafeEqual,
+  aead,
+
+  scrypt: (passphrase, salt, logN) =>
+    new Promise((resolve, reject) => {
+      const cost = { N: 2 ** logN, r: 8, p: 1, maxmem: 2 ** (logN + 10) + 2 ** 20 };
+      scrypt(passphrase, salt, 32, cost, (error, key) => {
+        if (error) reject(error);
+        else resolve(key);
+      });
+    }),
+
+  decryptPem: (key, passphrase) =>
+    createPrivateKey({ key, passphrase }).export({ type: 'pkcs8', format: 'der' }),
+
+  publicHalf: (privateKey) =>
+    createPublicKey(KeyObject.from(privateKey)).export({ type: 'spki', format: 'der' }),
+};

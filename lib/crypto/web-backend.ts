@@ -1,0 +1,57 @@
+import { EMPTY, type Bytes } from '../format/bytes.js';
+import { randomBytes, type Aead, type Backend } from './backend.js';
+
+function subtle(): SubtleCrypto {
+  const api = crypto.subtle as SubtleCrypto | undefined;
+  if (!api) throw new TypeError('sealpack needs WebCrypto: serve this page over HTTPS.');
+  return api;
+}
+
+function hmacKey(hash: string, key: Bytes): Promise<CryptoKey> {
+  return subtle().importKey('raw', key, { name: 'HMAC', hash }, false, ['sign', 'verify']);
+}
+
+async function aead(keyBytes: Bytes): Promise<Aead> {
+  const key = await subtle().importKey('raw', keyBytes, 'AES-GCM', false, ['encrypt', 'decrypt']);
+  return {
+    async seal(iv, plaintext, output) {
+      output.set(new Uint8Array(await subtle().encrypt({ name: 'AES-GCM', iv }, key, plaintext)));
+    },
+
+    async open(iv, sealed, output) {
+      try {
+        output.set(new Uint8Array(await subtle().decrypt({ name: 'AES-GCM', iv }, key, sealed)));
+        return true;
+      } catch {
+        return false;
+      }
+    },
+  };
+}
+
+export const webBackend: Backend = {
+  allocate: (length) => new Uint8Array(length),
+  sha256: async (data) => new Uint8Array(await subtle().digest('SHA-256', data)),
+  aead,
+
+  hmac: async (hash, key, data) =>
+    new Uint8Array(await subtle().sign('HMAC', await hmacKey(hash, key), data)),
+
+  async hkdf(keyBytes, info) {
+    const key = await subtle().importKey('raw', keyBytes, 'HKDF', false, ['deriveBits']);
+    const algorithm = { name: 'HKDF', hash: 'SHA-256', salt: EMPTY, info };
+    return new Uint8Array(await subtle().deriveBits(algorithm, key, 256));
+  },
+
+  async scrypt(passphrase, salt, logN) {
+    const { scryptAsync } = await import('@noble/hashes/scrypt.js');
+    const cost = { N: 2 ** logN, r: 8, p: 1, dkLen: 32, maxmem: 2 ** (logN + 10) + 2 ** 20 };
+    return new Uint8Array(await scryptAsync(passphrase, salt, cost));
+  },
+
+  // WebCrypto's only constant-time comparison is the one inside HMAC verification.
+  async equal(a, b) {
+    const key = await hmacKey('SHA-256', randomBytes(32));
+    return subtle().verify('HMAC', key, await subtle().sign('HMAC', key, a), b);
+  },
+};
