@@ -1,0 +1,62 @@
+import type { Backend } from '../../crypto/backend.js';
+import { checkLimit, DEFAULT_LIMITS } from '../../format/limits.js';
+import type { CustomKey, CustomRecipient, KeyInput, KeyType } from '../../types.js';
+import { invalidKey, type LoadedKey } from '../key.js';
+import { readKey } from '../load.js';
+import { aesKw } from './aes-kw.js';
+import { customRecipient, customUnwrapper } from './custom.js';
+import { mlkem768x25519 } from './mlkem768x25519.js';
+import { p256 } from './p256.js';
+import type { Recipient, RecipientType, Unwrapper } from './recipient.js';
+import { rsa } from './rsa.js';
+import { scrypt } from './scrypt.js';
+import { x25519 } from './x25519.js';
+
+const TYPES = { rsa, x25519, p256, mlkem768x25519, 'aes-kw': aesKw };
+const CLASSICAL = ['rsa', 'x25519', 'p256'];
+
+/** A passphrase, or keys. */
+export type Credentials<Custom> = string | readonly (KeyInput | Custom)[];
+
+function typeOf(key: LoadedKey): RecipientType {
+  return TYPES[key.type as Exclude<KeyType, 'ed25519'>];
+}
+
+export async function loadRecipients(
+  backend: Backend,
+  to: Credentials<CustomRecipient>,
+): Promise<Recipient[]> {
+  if (typeof to === 'string') return [scrypt(backend, to)];
+  checkLimit(DEFAULT_LIMITS, 'maxRecipients', to.length);
+  const recipients = await Promise.all(
+    to.map(async (input): Promise<Recipient> => {
+      if (typeof input === 'object' && 'wrap' in input) return customRecipient(input);
+      const key = (await readKey(input, { backend })).require('to', 'encrypt', 'public');
+      return { type: key.type, keyId: key.keyId, wrap: (bytes) => typeOf(key).wrap(key, bytes) };
+    }),
+  );
+
+  const classical = recipients.find(({ type }) => CLASSICAL.includes(type));
+  if (classical && recipients.some(({ type }) => type === 'mlkem768x25519')) {
+    throw invalidKey(
+      `"to" mixes mlkem768x25519 with ${classical.type}, which would undo its post-quantum ` +
+        'protection. Give every recipient an mlkem768x25519 key, or none.',
+    );
+  }
+  // The same key twice is one recipient.
+  return [...new Map(recipients.map((one) => [`${one.type} ${one.keyId}`, one])).values()];
+}
+
+export async function loadUnwrappers(
+  backend: Backend,
+  keys: Credentials<CustomKey>,
+): Promise<Unwrapper[]> {
+  if (typeof keys === 'string') return [scrypt(backend, keys)];
+  return Promise.all(
+    keys.map(async (input): Promise<Unwrapper> => {
+      if (typeof input === 'object' && 'unwrap' in input) return customUnwrapper(input);
+      const key = (await readKey(input, { backend })).require('key', 'encrypt', 'private');
+      return { type: key.type, keyId: key.keyId, unwrap: (wrap) => typeOf(key).unwrap(key, wrap) };
+    }),
+  );
+}

@@ -1,0 +1,69 @@
+import type { Backend } from '../crypto/backend.js';
+import { SIGNATURE_ALGORITHMS, verifySender } from '../crypto/signatures.js';
+import { concat, requireBytes, type Bytes } from '../format/bytes.js';
+import type { SenderJwk } from '../format/sender.js';
+import type { CustomSigner, KeyInput } from '../types.js';
+import { child, firstElement } from './der.js';
+import { damagedKey, invalidKey } from './key.js';
+import { readKey } from './load.js';
+
+export interface Signer {
+  readonly jwk: SenderJwk;
+  readonly keyId: string;
+  sign(message: Bytes): Promise<Bytes>;
+}
+
+export async function loadSigner(
+  backend: Backend,
+  input: KeyInput | CustomSigner,
+): Promise<Signer> {
+  if (typeof input === 'object' && 'sign' in input) return customSigner(backend, input);
+  const key = (await readKey(input, { backend })).require('signWith', 'sign', 'private');
+  const jwk = key.publicJwk as SenderJwk;
+  const algorithm = SIGNATURE_ALGORITHMS[jwk.kty];
+  const privateKey = await key.secretKey(algorithm, ['sign']);
+  return {
+    jwk,
+    keyId: key.keyId,
+    async sign(message) {
+      const signature = await crypto.subtle.sign(algorithm, privateKey, message).catch(() => {
+        throw damagedKey();
+      });
+      return checked(jwk, new Uint8Array(signature), message);
+    },
+  };
+}
+
+async function customSigner(backend: Backend, signer: CustomSigner): Promise<Signer> {
+  const key = (await readKey(signer.publicKey, { backend })).require('signWith', 'sign', 'public');
+  const jwk = key.publicJwk as SenderJwk;
+  return {
+    jwk,
+    keyId: key.keyId,
+    async sign(message) {
+      const result = requireBytes(await signer.sign(message.slice()), 'The result of sign()');
+      const isDer = jwk.kty === 'EC' && result.length !== 64;
+      return checked(jwk, isDer ? fromDerSignature(result) : result.slice(), message);
+    },
+  };
+}
+
+// Better to fail here than to hand out a package that nobody can open.
+async function checked(jwk: SenderJwk, signature: Bytes, message: Bytes): Promise<Bytes> {
+  if (await verifySender(jwk, signature, message)) return signature;
+  throw invalidKey(
+    'The signature from "signWith" does not verify under its public key. It must be Ed25519, ' +
+      'ECDSA with SHA-256, or RSA-PSS with SHA-256 and a 32-byte salt, over the whole message.',
+  );
+}
+
+/** KMSs and OpenSSL give ECDSA's `r` and `s` in DER; a package holds them as 32 bytes each. */
+function fromDerSignature(der: Bytes): Bytes {
+  const integer = (index: number) =>
+    concat([new Uint8Array(32), child(firstElement(der), index).content]).subarray(-32);
+  try {
+    return concat([integer(0), integer(1)]);
+  } catch {
+    return der;
+  }
+}
