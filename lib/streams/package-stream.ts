@@ -1,0 +1,163 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Transform } from 'readable-stream';
+import type { Machine, Output } from '../core/machine.js';
+import type { Bytes } from '../format/bytes.js';
+import type { Progress } from '../types.js';
+
+/** The options of `Transform` that apply to a stream of bytes. */
+export interface StreamOptions {
+  signal?: AbortSignal | undefined;
+  highWaterMark?: number | undefined;
+  readableHighWaterMark?: number | undefined;
+  writableHighWaterMark?: number | undefined;
+}
+
+interface Opening {
+  readonly header: unknown;
+  readonly data: Bytes;
+}
+
+type Callback = (error?: Error | null) => void;
+type AnyListener = Parameters<NodeJS.EventEmitter['on']>[1];
+
+interface Events<H> {
+  header: [header: H];
+  progress: [progress: Progress];
+  data: [chunk: Buffer];
+  error: [error: Error];
+}
+
+type Listen<H, This> = {
+  <E extends keyof Events<H>>(event: E, listener: (...args: Events<H>[E]) => void): This;
+  (event: string | symbol, listener: AnyListener): This;
+};
+
+/** Output after which other callbacks get a turn, however the input is cut. */
+const BYTES_PER_TURN = 512 * 1024;
+
+/** Runs a machine as a Transform. */
+export abstract class PackageStream<H> extends Transform {
+  declare on: Listen<H, this>;
+  declare once: Listen<H, this>;
+  declare off: Listen<H, this>;
+  declare addListener: Listen<H, this>;
+  declare prependListener: Listen<H, this>;
+  declare prependOnceListener: Listen<H, this>;
+  declare removeListener: Listen<H, this>;
+
+  readonly #machine: Machine<Opening>;
+  // Not `_construct`: destroy() would wait for it, and a KMS may never answer.
+  #starting: Promise<void> | undefined;
+  #callback: Callback | undefined;
+  #isFull = false;
+  #resume: (() => void) | undefined;
+  #sinceTurn = 0;
+
+  /** @internal */
+  constructor(machine: Machine<Opening>, options: StreamOptions) {
+    const { signal, highWaterMark, readableHighWaterMark, writableHighWaterMark } = options;
+    const marks = { highWaterMark, readableHighWaterMark, writableHighWaterMark };
+    // With captureRejections, an async listener that throws fails the stream and not the process.
+    const settings = { ...marks, captureRejections: true };
+    super(settings);
+    this.#machine = machine;
+    if (signal) this.#destroyOn(signal);
+    this.#starting = this.#deliver(machine.start()).then(
+      () => (this.#starting = undefined),
+      (error: unknown) => void this.destroy(toError(error)),
+    );
+  }
+
+  // Transform's own `_write` applies backpressure only between writes; `#deliver` does it within.
+  override _write(chunk: Buffer, encoding: BufferEncoding, callback: Callback): void {
+    this._transform(chunk, encoding, callback);
+  }
+
+  override _transform(chunk: Buffer, _encoding: BufferEncoding, callback: Callback): void {
+    void this.#step(() => this.#machine.write(chunk as Bytes), callback);
+  }
+
+  override _flush(callback: Callback): void {
+    void this.#step(() => this.#machine.end(), callback);
+  }
+
+  override _read(): void {
+    this.#isFull = false;
+    this.#resume?.();
+  }
+
+  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
+    callback(error);
+    this.#resume?.();
+    // Settle the pending write now: the validate() or key work that it waits for may never end.
+    if (this.#callback) this.#settle(error ?? codedError('Error', 'ERR_STREAM_DESTROYED'));
+  }
+
+  async #step(outputs: () => AsyncIterable<Output<Opening>>, callback: Callback): Promise<void> {
+    this.#callback = callback;
+    let failure: Error | undefined;
+    try {
+      if (this.#starting) await this.#starting;
+      if (!this.#isGone()) await this.#deliver(outputs());
+    } catch (error) {
+      failure = toError(error);
+    }
+    this.#settle(failure);
+  }
+
+  async #deliver(outputs: AsyncIterable<Output<Opening>>): Promise<void> {
+    for await (const output of outputs) {
+      if (this.#isGone()) return;
+      if ('header' in output) {
+        // The turn lets an async listener's immediate refusal come before any data.
+        if (this.emit('header', output.header)) await nextTurn();
+      } else {
+        if (this.#isFull) await new Promise<void>((resolve) => (this.#resume = resolve));
+        if (!this.#isGone()) this.emit('progress', output.progress);
+      }
+      if (this.#isGone()) return;
+      this.#push(output.data);
+      if (this.#sinceTurn > BYTES_PER_TURN) {
+        this.#sinceTurn = 0;
+        await nextTurn();
+      }
+    }
+  }
+
+  #push(data: Bytes): void {
+    if (data.length === 0) return;
+    this.#sinceTurn += data.length;
+    // Set first: a consumer may call `_read` from inside `push`.
+    this.#isFull = true;
+    if (this.push(data)) this.#isFull = false;
+  }
+
+  #settle(error: Error | undefined): void {
+    const callback = this.#callback;
+    this.#callback = undefined;
+    callback?.(error);
+  }
+
+  #isGone(): boolean {
+    return this.destroyed;
+  }
+
+  #destroyOn(signal: AbortSignal): void {
+    const abort = () => this.destroy(codedError('AbortError', 'ABORT_ERR', signal.reason));
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    this.once('close', () => {
+      signal.removeEventListener('abort', abort);
+    });
+  }
+}
+
+/** `throw undefined` in a validate() must not read as success. */
+function toError(thrown: unknown): Error {
+  return (thrown || new Error('A callback threw a value that is not an error.')) as Error;
+}
+
+function codedError(name: string, code: string, cause?: unknown): Error {
+  const message = name === 'AbortError' ? 'The operation was aborted' : 'The stream was destroyed';
+  return Object.assign(new Error(message, { cause }), { name, code });
+}
