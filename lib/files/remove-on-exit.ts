@@ -1,0 +1,43 @@
+import { rmSync } from 'node:fs';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const paths = new Set<string>();
+
+/**
+ * Removes `path` if the process exits, or dies of a signal, before the returned function is called.
+ * What a signal does stays the application's choice: this never keeps a process alive, and ends one
+ * only where nothing else listens.
+ */
+export function removeOnExit(path: string): () => void {
+  paths.add(path);
+  updateListeners();
+  return () => {
+    paths.delete(path);
+    updateListeners();
+  };
+}
+
+function updateListeners(): void {
+  process.off('exit', removeAll);
+  if (paths.size > 0) process.on('exit', removeAll);
+  for (const signal of SIGNALS) {
+    if (paths.size === 0) process.off(signal, onSignal);
+    else if (!process.listeners(signal).includes(onSignal))
+      process.prependListener(signal, onSignal);
+  }
+}
+
+function onSignal(signal: NodeJS.Signals): void {
+  // Step aside first: other libraries also count listeners to decide whether to exit.
+  process.off(signal, onSignal);
+  if (process.listenerCount(signal) > 0) {
+    setImmediate(updateListeners);
+  } else {
+    removeAll();
+    process.kill(process.pid, signal);
+  }
+}
+
+function removeAll(): void {
+  for (const path of paths) rmSync(path, { recursive: true, force: true });
+}
