@@ -1,0 +1,12 @@
+import { nodeBackend } from '../crypto/node-backend.js';
+import { invalidKey, type LoadedKey } from '../keys/key.js';
+import { readKey } from '../keys/load.js';
+import type { KeyInput } from '../types.js';
+
+export async function readRsaKey(input: KeyInput, option: 'to' | 'key'): Promise<LoadedKey> {
+  const key = await readKey(input, { backend: nodeBackend });
+  if (key.type !== 'rsa') {
+    throw invalidKey(`The classic layout needs an RSA key; "${option}" is of type ${key.type}.`);
+  }
+  return key.require(option, 'encrypt', option === 'to' ? 'public' : 'private');
+}

@@ -1,0 +1,40 @@
+import { open, rm } from 'node:fs/promises';
+import { loadKey } from '../files/in-memory.js';
+import { removeOnExit } from '../files/remove-on-exit.js';
+import { generateKeyPair } from '../keys/generate.js';
+import type { Flags } from './flags.js';
+import { printable, UsageError } from './report.js';
+import { writeStdout } from './stdio.js';
+
+/** Writes both halves or neither, and never over an existing file. */
+export async function keygen({ output: name, type = 'rsa' }: Flags): Promise<void> {
+  if (!name || name === '-') throw new UsageError('-o needs a name, as in -o server.');
+  const { publicKey, privateKey } = await generateKeyPair(type);
+  const files = [{ path: `${name}.key`, text: privateKey, mode: 0o600, note: 'keep it secret' }];
+  if (publicKey)
+    files.push({ path: `${name}.pub`, text: publicKey, mode: 0o644, note: 'share it' });
+
+  const created = new Map<string, () => void>();
+  try {
+    for (const { path, text, mode } of files) {
+      const handle = await open(path, 'wx', mode);
+      created.set(path, removeOnExit(path));
+      try {
+        await handle.writeFile(text);
+        await handle.sync();
+      } finally {
+        await handle.close();
+      }
+    }
+  } catch (error) {
+    for (const path of created.keys()) await rm(path);
+    const { code, path } = error as NodeJS.ErrnoException;
+    if (code !== 'EEXIST') throw error;
+    throw new Error(`${String(path)} already exists. Choose another name.`, { cause: error });
+  } finally {
+    for (const forget of created.values()) forget();
+  }
+
+  const lines = files.map(({ path, note }) => `Wrote ${printable(path)} (${note})\n`);
+  await writeStdout(`${lines.join('')}Key id: ${(await loadKey(privateKey)).keyId}\n`);
+}

@@ -1,0 +1,31 @@
+import type { Header } from '../types.js';
+import { formatBytes, printable } from './report.js';
+
+export function headerJson(header: Header): string {
+  return toLines(JSON.stringify(header, undefined, 2).split('\n'));
+}
+
+export function describeHeader(header: Header): string {
+  const { size, signer, privateMetadata } = header;
+  const trust = signer?.trusted ? 'trusted' : 'valid, but not checked against --signed-by';
+  const rows = [
+    ['Flag', header.flag],
+    ['Format version', String(header.formatVersion)],
+    ['Size', size === undefined ? 'not declared' : `${size} bytes (${formatBytes(size)})`],
+    ...header.recipients.map(({ type, keyId }) => ['Recipient', `${type} ${keyId}`.trim()]),
+    ['Signer', signer ? `${signer.keyId} (${trust})` : 'none'],
+    ['Metadata', JSON.stringify(header.metadata)],
+    ...(privateMetadata ? [['Private metadata', JSON.stringify(privateMetadata)]] : []),
+    ['Authenticated', header.authenticated ? 'yes' : 'no: anyone could have written this header'],
+  ] as [string, string][];
+  return toLines(rows.map(([name, value]) => `${name}:`.padEnd(18) + value));
+}
+
+export function describeVerified({ signer }: Header): string {
+  if (signer?.trusted) return `OK: whole, and signed by ${signer.keyId}.\n`;
+  return 'OK: whole. Its sender was not checked; use --signed-by for that.\n';
+}
+
+function toLines(lines: string[]): string {
+  return lines.map((line) => `${printable(line)}\n`).join('');
+}
