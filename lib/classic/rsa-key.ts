@@ -8,5 +8,5 @@ export async function readRsaKey(input: KeyInput, option: 'to' | 'key'): Promise
   if (key.type !== 'rsa') {
     throw invalidKey(`The classic layout needs an RSA key; "${option}" is of type ${key.type}.`);
   }
-  return key.require(option, 'encrypt', option === 'to' ? 'public' : 'private');
+  return key.checkUse(option, 'encrypt', option === 'to' ? 'public' : 'private');
 }

@@ -1,4 +1,4 @@
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { planSeal } from '../core/header-writer.js';
 import type { Machine } from '../core/machine.js';
 import { openMachine, passMachine } from '../core/open.js';
@@ -97,7 +97,7 @@ function run(machine: Machine, input: Input, target: Target): Promise<Header> {
 async function requireSecret(credentials: Credentials, input: Input): Promise<void> {
   if (credentials.hasSecret) return;
   if (input.file && canPrompt()) {
-    const header = await headerOfInput(new HeaderReader(nodeBackend, {}, 'no key'), input);
+    const header = await headerOfInput(createReader(nodeBackend, {}, 'no key'), input);
     if (header.recipients[0]?.type === 'scrypt') return;
   }
   throw new UsageError(
@@ -116,5 +116,5 @@ async function readOptions(flags: Flags, credentials: Credentials, withSecret: b
 
 async function headerReader(flags: Flags, credentials: Credentials, withSecret: boolean) {
   const options = await readOptions(flags, credentials, withSecret);
-  return new HeaderReader(nodeBackend, options, withSecret ? 'key' : 'no key');
+  return createReader(nodeBackend, options, withSecret ? 'key' : 'no key');
 }

@@ -105,7 +105,7 @@ export class Credentials {
         return readKey(bytes, { backend, passphrase: await this.#passphraseOf(path) });
       });
       const [purpose, half] = KEY_USES[option];
-      return key.require(option, purpose, half);
+      return key.checkUse(option, purpose, half);
     } catch (error) {
       if (!(error instanceof SealpackError)) throw error;
       throw new SealpackError(error.code, `${path}: ${error.message}`);

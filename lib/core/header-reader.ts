@@ -10,7 +10,7 @@ import { thumbprint } from '../keys/thumbprint.js';
 import { lazy } from '../lazy.js';
 import type { Header, ReadOptions } from '../types.js';
 import { describe } from './describe.js';
-import type { Keyring, Unlocked } from './keyring.js';
+import type { Keyring, loadKeyring, Unlocked } from './keyring.js';
 import { checkPackageLength } from './lengths.js';
 import {
   optionalFunction,
@@ -22,9 +22,6 @@ import {
   resolveLimits,
   type Secret,
 } from './options.js';
-
-// Loaded on first use, so that a page that only looks at headers does without the key code.
-const keyringModule = lazy(() => import('./keyring.js'));
 
 /** A header that has passed every check. */
 export interface Accepted {
@@ -43,7 +40,13 @@ export class HeaderReader {
   readonly loadKeys: () => Promise<Keyring | undefined>;
   readonly #validate: ReadOptions['validate'];
 
-  constructor(backend: Backend, options: ReadOptions<never> & Secret, use: 'key' | 'no key') {
+  /** `load` is passed in, so that a page that only looks at headers can do without the key code. */
+  constructor(
+    backend: Backend,
+    options: ReadOptions<never> & Secret,
+    use: 'key' | 'no key',
+    load: typeof loadKeyring,
+  ) {
     requireOptions(options);
     const { flag, limits, validate } = options;
     this.backend = backend;
@@ -58,7 +61,7 @@ export class HeaderReader {
       options.signedBy === undefined ? undefined : requireKeys(options.signedBy, 'signedBy');
     this.loadKeys = lazy(async () => {
       if (secret === undefined && senders === undefined) return undefined;
-      return (await keyringModule()).loadKeyring(backend, secret, senders);
+      return load(backend, secret, senders);
     });
   }
 

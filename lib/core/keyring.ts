@@ -31,7 +31,7 @@ export async function loadKeyring(
   senders: readonly KeyInput[] | undefined,
 ): Promise<Keyring> {
   const senderId = async (input: KeyInput) =>
-    (await readKey(input, { backend })).require('signedBy', 'sign', 'public').keyId;
+    (await readKey(input, { backend })).checkUse('signedBy', 'sign', 'public').keyId;
   const trusted = senders && (await Promise.all(senders.map(senderId)));
   if (secret === undefined) return { trusted };
 

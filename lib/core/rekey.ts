@@ -4,7 +4,7 @@ import { lazy } from '../lazy.js';
 import type { RekeyOptions } from '../types.js';
 import { Body } from './body.js';
 import { describe } from './describe.js';
-import { HeaderReader } from './header-reader.js';
+import { createReader } from './create-reader.js';
 import { addRecipients, requireRecipients } from './header-writer.js';
 import type { Unlocked } from './keyring.js';
 import type { Machine } from './machine.js';
@@ -12,7 +12,7 @@ import { readingMachine } from './open.js';
 
 /** Package in, the same package for other recipients out. */
 export function rekeyMachine(backend: Backend, options: RekeyOptions): Machine {
-  const reader = new HeaderReader(backend, options, 'key');
+  const reader = createReader(backend, options, 'key');
   const to = requireRecipients(options.to, ['newPassphrase', options.newPassphrase]);
   const recipients = lazy(() => loadRecipients(backend, to));
 

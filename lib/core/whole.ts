@@ -1,7 +1,7 @@
 import type { Backend } from '../crypto/backend.js';
 import { concat, requireBytes, utf8, type Bytes } from '../format/bytes.js';
 import type { DecryptedHeader, DecryptOptions, EncryptOptions } from '../types.js';
-import { HeaderReader } from './header-reader.js';
+import { createReader } from './create-reader.js';
 import { planSeal } from './header-writer.js';
 import { drive, type Machine } from './machine.js';
 import { openMachine } from './open.js';
@@ -24,7 +24,7 @@ export async function openWhole(
   sealed: unknown,
   options: DecryptOptions,
 ): Promise<{ header: DecryptedHeader; data: Bytes }> {
-  const machine = openMachine(new HeaderReader(backend, options, 'key'));
+  const machine = openMachine(createReader(backend, options, 'key'));
   const { header, data } = await runWhole(machine, requireBytes(sealed, 'The package'));
   return { header: header as DecryptedHeader, data };
 }

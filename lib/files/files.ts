@@ -1,5 +1,5 @@
 import { abortable } from '../abortable.js';
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { planSeal } from '../core/header-writer.js';
 import type { Machine } from '../core/machine.js';
 import { openMachine } from '../core/open.js';
@@ -45,7 +45,7 @@ export async function decryptFile(
   to: string | URL,
   options: DecryptOptions & RunOptions,
 ): Promise<DecryptedHeader> {
-  const machine = openMachine(new HeaderReader(nodeBackend, options, 'key'));
+  const machine = openMachine(createReader(nodeBackend, options, 'key'));
   return (await betweenPaths(from, to, 'plaintext', options, () => machine)) as DecryptedHeader;
 }
 

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
+import type { HeaderReader } from '../core/header-reader.js';
 import { drive } from '../core/machine.js';
 import { passMachine } from '../core/open.js';
 import { openRandomAccess } from '../core/random-access.js';
@@ -36,7 +37,7 @@ export interface OpenPackage {
  * const { metadata } = await readHeader('skin.theme', { flag: 'THEME', signedBy: senderKey });
  */
 export async function readHeader(source: Source, options: ReadHeaderOptions = {}): Promise<Header> {
-  const reader = new HeaderReader(nodeBackend, options, keyUse(options));
+  const reader = createReader(nodeBackend, options, keyUse(options));
   if (!isPath(source)) return headerOf(reader, toSource(source));
   const input = await openInput(toPath(source, 'source'));
   try {
@@ -61,7 +62,7 @@ export async function headerOfInput(reader: HeaderReader, input: Input): Promise
  * video.createReadStream({ start: 1e9, end: 1e9 + 999 }).pipe(response);
  */
 export async function openPackage(source: Source, options: DecryptOptions): Promise<OpenPackage> {
-  const reader = new HeaderReader(nodeBackend, options, 'key');
+  const reader = createReader(nodeBackend, options, 'key');
   const input = isPath(source) ? await openInput(toPath(source, 'source')) : undefined;
   try {
     if (input && !input.file) throw new TypeError('Random access needs a regular file.');

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { drive, type Opening, type Piece } from '../core/machine.js';
 import { openMachine, passMachine } from '../core/open.js';
 import { optionalFunction, requireInteger } from '../core/options.js';
@@ -72,7 +72,7 @@ const DEFAULTS = {
  */
 export function createGate(options: GateOptions): Gate {
   const isKeyless = (options as GateOptions | undefined)?.decrypt === false;
-  const reader = new HeaderReader(nodeBackend, options, isKeyless ? keyUse(options) : 'key');
+  const reader = createReader(nodeBackend, options, isKeyless ? keyUse(options) : 'key');
   if ((options.limits as Limits | undefined)?.maxSize === undefined) {
     throw new TypeError('A gate needs "limits.maxSize": the largest content to accept, in bytes.');
   }

@@ -69,7 +69,7 @@ export class LoadedKey implements Key {
   }
 
   /** Throws unless the key can do what `option` needs of it. */
-  require(option: string, purpose: Purpose, half: 'public' | 'private'): this {
+  checkUse(option: string, purpose: Purpose, half: 'public' | 'private'): this {
     if ((this.#parts.purpose ?? purpose) !== purpose) {
       const [wanted, got, type] =
         purpose === 'sign'

@@ -18,7 +18,7 @@ export async function loadSigner(
   input: KeyInput | CustomSigner,
 ): Promise<Signer> {
   if (typeof input === 'object' && 'sign' in input) return customSigner(backend, input);
-  const key = (await readKey(input, { backend })).require('signWith', 'sign', 'private');
+  const key = (await readKey(input, { backend })).checkUse('signWith', 'sign', 'private');
   const jwk = key.publicJwk as SenderJwk;
   const algorithm = SIGNATURE_ALGORITHMS[jwk.kty];
   const privateKey = await key.secretKey(algorithm, ['sign']);
@@ -35,7 +35,7 @@ export async function loadSigner(
 }
 
 async function customSigner(backend: Backend, signer: CustomSigner): Promise<Signer> {
-  const key = (await readKey(signer.publicKey, { backend })).require('signWith', 'sign', 'public');
+  const key = (await readKey(signer.publicKey, { backend })).checkUse('signWith', 'sign', 'public');
   const jwk = key.publicJwk as SenderJwk;
   return {
     jwk,

@@ -24,7 +24,6 @@ export async function readSaved(saved: string | Bytes, context: KeyContext): Pro
     throw invalidKey('This is too large to be a key. Check that it is the right file.');
   }
   const text = clean(typeof saved === 'string' ? saved : latin1(saved));
-  if (text === '') throw invalidKey('This key is empty. Check the file or variable that holds it.');
   for (const [pattern, kind] of OTHER_FORMATS) {
     if (pattern.test(text)) throw invalidKey(`This is ${kind}.`);
   }
@@ -77,7 +76,11 @@ function tryBase64(text: string): Bytes | undefined {
 
 // No message repeats the input: it may be a secret.
 function unreadable(saved: string | Bytes, text: string): Error {
-  if (typeof saved === 'string' && /^[^\n]{0,1024}$/.test(saved) && /[/\\]|\.\w{2,6}$/.test(text)) {
+  if (
+    typeof saved === 'string' &&
+    /^[^\n]{0,1024}$/.test(saved) &&
+    /[/\\]|\.\w{2,6}$/.test(saved)
+  ) {
     return invalidKey(
       'This looks like a file path, not a key. Pass the content: await readFile(path).',
     );
@@ -88,6 +91,8 @@ function unreadable(saved: string | Bytes, text: string): Error {
         'which: for a shared key, createSecretKey(bytes).',
     );
   }
+  if (text === '')
+    return invalidKey('This key is empty. Check the file or variable that holds it.');
   return invalidKey(
     'This is not a key in PEM, DER or JWK form. Check the file, or make one with "sealpack keygen".',
   );

@@ -1,4 +1,4 @@
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { openMachine } from '../core/open.js';
 import { nodeBackend } from '../crypto/node-backend.js';
 import type { DecryptedHeader, DecryptOptions } from '../types.js';
@@ -13,6 +13,6 @@ import { PackageStream, type StreamOptions } from './package-stream.js';
  */
 export class DecryptStream extends PackageStream<DecryptedHeader> {
   constructor(options: DecryptOptions & StreamOptions) {
-    super(openMachine(new HeaderReader(nodeBackend, options, 'key')), options);
+    super(openMachine(createReader(nodeBackend, options, 'key')), options);
   }
 }

@@ -1,4 +1,4 @@
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { passMachine } from '../core/open.js';
 import { nodeBackend } from '../crypto/node-backend.js';
 import type { Header, ReadOptions } from '../types.js';
@@ -13,6 +13,6 @@ import { PackageStream, type StreamOptions } from './package-stream.js';
  */
 export class HeaderParserStream extends PackageStream<Header> {
   constructor(options: ReadOptions & StreamOptions = {}) {
-    super(passMachine(new HeaderReader(nodeBackend, options, 'no key')), options);
+    super(passMachine(createReader(nodeBackend, options, 'no key')), options);
   }
 }

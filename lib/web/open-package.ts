@@ -1,4 +1,4 @@
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { openRandomAccess } from '../core/random-access.js';
 import { toSource } from '../core/source.js';
 import { webBackend } from '../crypto/web-backend.js';
@@ -28,7 +28,7 @@ export async function openPackage(
   source: Blob | Uint8Array | ArrayBuffer | RandomAccessSource,
   options: DecryptOptions,
 ): Promise<OpenPackage> {
-  const reader = new HeaderReader(webBackend, options, 'key');
+  const reader = createReader(webBackend, options, 'key');
   const opened = await openRandomAccess(reader, toSource(source));
   return {
     header: opened.header,

@@ -15,7 +15,9 @@ export async function readHeader(
   file: Blob | Uint8Array | ArrayBuffer | RandomAccessSource,
   options: ReadHeaderOptions = {},
 ): Promise<Header> {
-  const reader = new HeaderReader(webBackend, options, keyUse(options));
+  const reader = new HeaderReader(webBackend, options, keyUse(options), async (...keys) =>
+    (await import('../core/keyring.js')).loadKeyring(...keys),
+  );
   const source = toSource(file);
   const bytes = await readHeaderBytes(reader, source);
   return (await reader.accept(bytes, viewOf(file) ? undefined : source.size)).header;

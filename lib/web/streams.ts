@@ -1,4 +1,4 @@
-import { HeaderReader } from '../core/header-reader.js';
+import { createReader } from '../core/create-reader.js';
 import { planSeal } from '../core/header-writer.js';
 import { openMachine, passMachine } from '../core/open.js';
 import { rekeyMachine } from '../core/rekey.js';
@@ -30,7 +30,7 @@ export class EncryptStream extends PackageStream<Header> {
 /** Package in, the same package out, checked as far as it can be with no private key. */
 export class HeaderParserStream extends PackageStream<Header> {
   constructor(options: ReadOptions & RunOptions = {}) {
-    super(passMachine(new HeaderReader(webBackend, options, 'no key')), options);
+    super(passMachine(createReader(webBackend, options, 'no key')), options);
   }
 }
 
@@ -45,7 +45,7 @@ export class HeaderParserStream extends PackageStream<Header> {
  */
 export class DecryptStream extends PackageStream<DecryptedHeader> {
   constructor(options: DecryptOptions & RunOptions) {
-    super(openMachine(new HeaderReader(webBackend, options, 'key')), options);
+    super(openMachine(createReader(webBackend, options, 'key')), options);
   }
 }
 

@@ -31,7 +31,7 @@ export async function loadRecipients(
   const recipients = await Promise.all(
     to.map(async (input): Promise<Recipient> => {
       if (typeof input === 'object' && 'wrap' in input) return customRecipient(input);
-      const key = (await readKey(input, { backend })).require('to', 'encrypt', 'public');
+      const key = (await readKey(input, { backend })).checkUse('to', 'encrypt', 'public');
       return { type: key.type, keyId: key.keyId, wrap: (bytes) => typeOf(key).wrap(key, bytes) };
     }),
   );
@@ -55,7 +55,7 @@ export async function loadUnwrappers(
   return Promise.all(
     keys.map(async (input): Promise<Unwrapper> => {
       if (typeof input === 'object' && 'unwrap' in input) return customUnwrapper(input);
-      const key = (await readKey(input, { backend })).require('key', 'encrypt', 'private');
+      const key = (await readKey(input, { backend })).checkUse('key', 'encrypt', 'private');
       return { type: key.type, keyId: key.keyId, unwrap: (wrap) => typeOf(key).unwrap(key, wrap) };
     }),
   );
