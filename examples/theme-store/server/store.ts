@@ -1,0 +1,46 @@
+import { once } from 'node:events';
+import { createServer, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { generateKeyPair, loadKey } from 'sealpack';
+import { fileNameOf, toTheme } from '../rules.js';
+import { loadAssets } from './assets.js';
+import { makePackage, type MakerKeys } from './maker.js';
+import { receiveThemes } from './receiver.js';
+import { send, sendDownload, sendJson, type Route } from './respond.js';
+import { router } from './router.js';
+import { makeSamples } from './samples.js';
+import { Shelf } from './shelf.js';
+
+export interface Store {
+  readonly server: Server;
+  readonly url: string;
+  readonly makerKeys: MakerKeys;
+}
+
+/** One server plays both systems. Each is given its own private key and the other's public key. */
+export async function startStore(port: number, folder: string): Promise<Store> {
+  const maker = await generateKeyPair('ed25519');
+  const receiver = await generateKeyPair('x25519');
+  const makerKeys = { to: receiver.publicKey, signWith: await loadKey(maker.privateKey) };
+  const receiverKeys = { key: await loadKey(receiver.privateKey), signedBy: maker.publicKey };
+  const shelf = new Shelf(folder);
+
+  const routes = new Map<string, Route>();
+  routes.set('GET /', (_, response) => response.writeHead(302, { location: '/maker' }).end());
+  routes.set('GET /package', async ({ url = '' }, response) => {
+    const theme = toTheme(Object.fromEntries(new URL(url, 'http://localhost').searchParams));
+    sendDownload(response, fileNameOf(theme), await makePackage(theme, makerKeys));
+  });
+  routes.set('POST /theme', receiveThemes(receiverKeys, shelf));
+  routes.set('GET /theme', (_, response) => sendJson(response, 200, shelf.installed ?? null));
+  for (const [name, bytes] of await makeSamples(makerKeys)) {
+    routes.set(`GET /samples/${name}`, (_, response) => sendDownload(response, name, bytes));
+  }
+  for (const [path, { type, body }] of await loadAssets(maker.publicKey)) {
+    routes.set(`GET ${path}`, (_, response) => send(response, 200, type, body));
+  }
+
+  const server = createServer(router(routes)).listen(port, '127.0.0.1');
+  await once(server, 'listening');
+  return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, makerKeys };
+}
