@@ -1,0 +1,149 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { decrypt, encrypt, loadKey } from 'sealpack';
+import { refuses, useFolder } from '../support/helpers.ts';
+import { key, to } from '../support/keys.ts';
+import { needs } from '../support/needs.ts';
+
+async function expectEncrypts(publicKey, privateKey) {
+  const { data } = await decrypt(await encrypt('hello', { to: publicKey }), { key: privateKey });
+  expect(data.toString()).to.equal('hello');
+}
+
+async function expectSigns(publicKey, privateKey) {
+  const { header } = await decrypt(await encrypt('', { to, signWith: privateKey }), {
+    key,
+    signedBy: publicKey,
+  });
+  expect(header.signer.trusted).to.equal(true);
+}
+
+describe('keys from the openssl command', () => {
+  const path = useFolder();
+  before(function () {
+    needs(this, 'openssl', spawnSync('openssl', ['version']).status === 0);
+  });
+  const openssl = (line, input) =>
+    execFileSync('openssl', line.split(' '), { input, cwd: path(), stdio: 'pipe' });
+
+  const MADE = [
+    ['genrsa 2048', expectEncrypts, expectSigns],
+    ['genrsa -traditional -3 2048', expectEncrypts, expectSigns],
+    ['genpkey -algorithm RSA-PSS', expectSigns],
+    ['ecparam -name prime256v1 -genkey', expectEncrypts, expectSigns],
+    ['genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256', expectEncrypts, expectSigns],
+    ['genpkey -algorithm X25519', expectEncrypts],
+    ['genpkey -algorithm ED25519', expectSigns],
+  ];
+  for (const [line, ...uses] of MADE) {
+    it(`work from "${line}", in PEM and DER`, async () => {
+      const made = openssl(line);
+      for (const use of uses) {
+        await use(openssl('pkey -pubout', made), made);
+        await use(openssl('pkey -pubout -outform DER', made), openssl('pkey -outform DER', made));
+        await use(openssl('pkey -text_pub -pubout', made), openssl('pkey -text', made));
+      }
+    });
+  }
+
+  it('work as a certificate, a chain, or a bundle with the private key', async () => {
+    const certificate = openssl(
+      'req -x509 -newkey rsa:2048 -nodes -keyout own.key -subj /CN=example',
+    );
+    const issuer = openssl('req -x509 -newkey ed25519 -nodes -keyout issuer.key -subj /CN=issuer');
+    const own = readFileSync(path('own.key'));
+    await expectEncrypts(openssl('x509 -outform DER', certificate), own);
+    await expectEncrypts(`${certificate}${issuer}`, `${certificate}${own}`);
+    await expectSigns(openssl('x509 -text', issuer), readFileSync(path('issuer.key')));
+    const bundle = openssl('pkcs12 -export -inkey own.key -passout pass:x', certificate);
+    await refuses(loadKey(bundle), 'INVALID_KEY', /PKCS#12/);
+  });
+
+  it('work with a compressed point', async () => {
+    const made = openssl('ecparam -name prime256v1 -genkey -noout');
+    await expectEncrypts(openssl('ec -pubout -conv_form compressed', made), made);
+  });
+
+  it('work encrypted in each way', async () => {
+    const ways = [
+      'pkcs8 -topk8',
+      'pkcs8 -topk8 -scrypt',
+      'pkcs8 -topk8 -v1 PBE-SHA1-3DES',
+      'pkcs8 -topk8 -v2 aes128 -v2prf hmacWithSHA1',
+      'rsa -traditional -des3',
+    ];
+    for (const way of ways) {
+      await expectEncrypts(
+        to,
+        await loadKey(openssl(`${way} -passout pass:secret`, key), { passphrase: 'secret' }),
+      );
+    }
+  });
+
+  it('are refused by name where sealpack lacks the algorithm', async () => {
+    await refuses(loadKey(openssl('ecparam -name secp384r1 -genkey')), 'INVALID_KEY', /P-384/);
+    await refuses(loadKey(openssl('genpkey -algorithm ED448')), 'INVALID_KEY', /Ed448/);
+    await refuses(
+      loadKey(openssl('dsa -outform DER', openssl('dsaparam -noout -genkey 1024'))),
+      'INVALID_KEY',
+      /DSA/,
+    );
+    await refuses(
+      encrypt('', { to: openssl('genpkey -algorithm RSA-PSS') }),
+      'INVALID_KEY',
+      /is a signing key/,
+    );
+  });
+});
+
+describe('keys from crypto.subtle.generateKey', () => {
+  const rsa = { modulusLength: 2048, publicExponent: Uint8Array.of(1, 0, 1), hash: 'SHA-256' };
+  const generate = (...parameters) => crypto.subtle.generateKey(...parameters);
+  const MADE = [
+    [{ name: 'RSA-OAEP', ...rsa }, ['encrypt', 'decrypt'], expectEncrypts],
+    [{ name: 'ECDH', namedCurve: 'P-256' }, ['deriveBits'], expectEncrypts],
+    [{ name: 'X25519' }, ['deriveBits'], expectEncrypts],
+    [{ name: 'AES-KW', length: 256 }, ['wrapKey', 'unwrapKey'], expectEncrypts],
+    [{ name: 'RSA-PSS', ...rsa }, ['sign', 'verify'], expectSigns],
+    [{ name: 'ECDSA', namedCurve: 'P-256' }, ['sign', 'verify'], expectSigns],
+    [{ name: 'Ed25519' }, ['sign', 'verify'], expectSigns],
+  ];
+  for (const [algorithm, usages, use] of MADE) {
+    for (const extractable of [true, false]) {
+      it(`work for ${algorithm.name}, ${extractable ? '' : 'non-'}extractable, alone or as a pair`, async () => {
+        const made = await generate(algorithm, extractable, usages);
+        await use(made, made);
+        await use(made.publicKey ?? made, made.privateKey ?? made);
+      });
+    }
+  }
+
+  it('say how to make them when they cannot be exported and do not fit', async () => {
+    const sha1 = await generate({ name: 'RSA-OAEP', ...rsa, hash: 'SHA-1' }, false, [
+      'encrypt',
+      'decrypt',
+    ]);
+    await refuses(expectEncrypts(sha1, sha1), 'INVALID_KEY', /RSA-OAEP with SHA-256/);
+    const keysOnly = await generate('X25519', false, ['deriveKey']);
+    await refuses(expectEncrypts(keysOnly, keysOnly), 'INVALID_KEY', /deriveBits/);
+    await refuses(
+      loadKey(await generate({ name: 'AES-GCM', length: 256 }, false, ['encrypt'])),
+      'INVALID_KEY',
+      /AES-KW/,
+    );
+    await refuses(
+      loadKey(await generate({ name: 'AES-KW', length: 128 }, false, ['wrapKey', 'unwrapKey'])),
+      'INVALID_KEY',
+      /256 bits/,
+    );
+    const hidden = await crypto.subtle.importKey(
+      'raw',
+      new Uint8Array(32).fill(9),
+      'X25519',
+      false,
+      [],
+    );
+    await refuses(loadKey(hidden), 'INVALID_KEY', /extractable/);
+  });
+});
