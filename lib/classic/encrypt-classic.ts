@@ -4,8 +4,8 @@ import { randomBytes } from '../crypto/backend.js';
 import { requireBytes } from '../format/bytes.js';
 import { DEFAULT_LIMITS } from '../format/limits.js';
 import { decodeMetadata, encodeMetadata } from '../format/metadata.js';
-import { rsaBits } from '../keys/jwk.js';
 import { invalidKey } from '../keys/key.js';
+import { rsaBits } from '../keys/rsa-numbers.js';
 import type { KeyInput, Metadata } from '../types.js';
 import {
   DEFAULT_CLASSIC_FLAG,

@@ -54,6 +54,10 @@ export function toNumber(bytes: Uint8Array): number {
   return bytes.reduce((value, byte) => value * 256 + byte, 0);
 }
 
+export function toHex(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
 export function toBase64(bytes: Uint8Array): string {
   return btoa(latin1(bytes));
 }

@@ -1,5 +1,5 @@
 // Just enough DER to tell which kind of key this is. WebCrypto does the real parsing.
-import { concat, toNumber, uint, type Bytes } from '../format/bytes.js';
+import { concat, toHex, toNumber, uint, type Bytes } from '../format/bytes.js';
 import { damagedKey } from './key.js';
 
 export const INTEGER = 0x02;
@@ -47,7 +47,7 @@ export function hasShape(parent: Element, ...tags: number[]): boolean {
 
 /** An object identifier's content in hex, which is enough to look it up. */
 export function oid(element: Element): string {
-  return Array.from(element.content, (byte) => byte.toString(16).padStart(2, '0')).join('');
+  return toHex(element.content);
 }
 
 export function encode(tag: number, ...parts: Bytes[]): Bytes {

@@ -1,9 +1,9 @@
-import { fromBase64, toBase64url, toNumber, type Bytes } from '../format/bytes.js';
+import { toBase64url, type Bytes } from '../format/bytes.js';
 import { isRecord } from '../format/metadata.js';
-import { bitLength, isRsaExponent, MAX_RSA_BITS, MIN_RSA_BITS } from '../format/sender.js';
 import {
   damagedKey,
   invalidKey,
+  member,
   unsupportedKey,
   type Jwk,
   type KeyParts,
@@ -11,6 +11,7 @@ import {
 } from './key.js';
 import { severalKeys } from './pem.js';
 import { MLKEM_ALG, readMlkemJwk } from './recipients/mlkem768x25519.js';
+import { checkRsa } from './rsa-numbers.js';
 
 interface TypeInfo {
   readonly algorithm: { name: string; hash?: string; namedCurve?: string };
@@ -109,26 +110,9 @@ export async function normalise(
   }
 
   const publicJwk = pick(jwk, info.publicMembers);
-  if (type === 'rsa') checkRsa(publicJwk);
   const secret = isPrivate ? { jwk: { ...publicJwk, ...pick(jwk, PRIVATE_MEMBERS) } } : undefined;
+  if (type === 'rsa') checkRsa(secret?.jwk ?? publicJwk);
   return { type, publicJwk, secret, purpose: info.purpose ?? purpose };
-}
-
-export function rsaBits(jwk: Jwk): number {
-  return bitLength(member(jwk, 'n'));
-}
-
-function checkRsa(jwk: Jwk): void {
-  const bits = rsaBits(jwk);
-  if (bits < MIN_RSA_BITS || bits > MAX_RSA_BITS) {
-    throw invalidKey(
-      `An RSA key needs ${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits; this one has ${bits}. ` +
-        'Make one with "sealpack keygen".',
-    );
-  }
-  if (!isRsaExponent(toNumber(member(jwk, 'e')))) {
-    throw invalidKey('This RSA key has an unsafe exponent. Make one with "sealpack keygen".');
-  }
 }
 
 function purposeOf({ use, key_ops: operations }: Record<string, unknown>): Purpose | undefined {
@@ -143,12 +127,4 @@ function pick(jwk: object, names: readonly string[]): Jwk {
   const values = jwk as Record<string, unknown>;
   const present = names.filter((name) => typeof values[name] === 'string');
   return Object.fromEntries(present.map((name) => [name, values[name] as string]));
-}
-
-function member(jwk: Record<string, unknown>, name: string): Bytes {
-  try {
-    return fromBase64(jwk[name] as string);
-  } catch {
-    throw damagedKey();
-  }
 }

@@ -1,5 +1,6 @@
 import type { Backend } from '../crypto/backend.js';
 import { fault, type SealpackError } from '../errors.js';
+import { fromBase64, type Bytes } from '../format/bytes.js';
 import type { Key, KeyType } from '../types.js';
 
 export type Jwk = Readonly<Record<string, string>>;
@@ -40,6 +41,15 @@ export function unsupportedKey(kind: string): SealpackError {
 
 export function damagedKey(): SealpackError {
   return invalidKey('This key is damaged or cut short. Copy it again, whole.');
+}
+
+/** A JWK's member, as bytes. */
+export function member(jwk: Record<string, unknown>, name: string): Bytes {
+  try {
+    return fromBase64(jwk[name] as string);
+  } catch {
+    throw damagedKey();
+  }
 }
 
 /** A key that has been read and checked. Printing or serialising it shows no secret. */

@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, createSecretKey } from 'node:crypto'
 import { expect } from 'chai';
 import { decrypt, encrypt, loadKey } from 'sealpack';
 import * as web from 'sealpack/web';
-import { refuses } from '../support/helpers.ts';
+import { flip, refuses } from '../support/helpers.ts';
 import { key, recipients, rsa, seeded, senders, signedBy, signWith, to } from '../support/keys.ts';
 
 const idOf = async (input, options) => (await loadKey(input, options)).keyId;
@@ -207,6 +207,22 @@ describe('a key that cannot work', () => {
       }),
       'INVALID_KEY',
     );
+  });
+
+  it('because its private half does not match its public half seals nothing', async () => {
+    const jwk = createPrivateKey(recipients.rsa.privateKey).export({ format: 'jwk' });
+    const mlkem = JSON.parse(recipients.mlkem768x25519.privateKey);
+    for (const [whole, name] of [
+      [jwk, 'n'],
+      [jwk, 'e'],
+      [jwk, 'd'],
+      [jwk, 'p'],
+      [mlkem, 'pub'],
+      [mlkem, 'priv'],
+    ]) {
+      const changed = flip(Buffer.from(whole[name], 'base64url'), 1).toString('base64url');
+      await refuses(encrypt('x', { to: { ...whole, [name]: changed } }), 'INVALID_KEY', /damaged/);
+    }
   });
 
   it('because opening it would take minutes is refused at once', async () => {

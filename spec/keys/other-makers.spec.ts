@@ -30,6 +30,7 @@ describe('keys from the openssl command', () => {
   const MADE = [
     ['genrsa 2048', expectEncrypts, expectSigns],
     ['genrsa -traditional -3 2048', expectEncrypts, expectSigns],
+    ['genrsa -primes 3 2048', expectEncrypts, expectSigns],
     ['genpkey -algorithm RSA-PSS', expectSigns],
     ['ecparam -name prime256v1 -genkey', expectEncrypts, expectSigns],
     ['genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256', expectEncrypts, expectSigns],

@@ -1,4 +1,4 @@
-import { fromBase64, toBase64url, type Bytes } from '../../format/bytes.js';
+import { EMPTY, fromBase64, toBase64url, type Bytes } from '../../format/bytes.js';
 import { lazy } from '../../lazy.js';
 import { damagedKey, type Jwk, type KeyParts } from '../key.js';
 import { hpkeRecipient, hpkeSuite } from './hpke.js';
@@ -26,10 +26,23 @@ function toJwks(publicKey: Uint8Array, seed?: Uint8Array): { publicJwk: Jwk; pri
   return { publicJwk, privateJwk: { ...publicJwk, ...(seed && { priv: toBase64url(seed) }) } };
 }
 
-export function readMlkemJwk(publicKey: Bytes, seed: Bytes | undefined): KeyParts {
+/** Sealing to a private key whose public half is damaged would lose the content. */
+async function checkHalves(publicKey: Bytes, seed: Bytes): Promise<void> {
+  const hpke = await suite();
+  try {
+    const sealed = await hpke.Seal(await hpke.DeserializePublicKey(publicKey), EMPTY);
+    const privateKey = await hpke.DeserializePrivateKey(seed, true);
+    await hpke.Open(privateKey, sealed.encapsulatedSecret, sealed.ciphertext);
+  } catch {
+    throw damagedKey();
+  }
+}
+
+export async function readMlkemJwk(publicKey: Bytes, seed: Bytes | undefined): Promise<KeyParts> {
   if (publicKey.length !== PUBLIC_KEY_LENGTH || (seed && seed.length !== SEED_LENGTH)) {
     throw damagedKey();
   }
+  if (seed) await checkHalves(publicKey, seed);
   const { publicJwk, privateJwk } = toJwks(publicKey, seed);
   const secret = seed && { jwk: privateJwk };
   return { type: 'mlkem768x25519', publicJwk, secret, purpose: 'encrypt' };
