@@ -1,0 +1,46 @@
+import { rm, truncate, writeFile } from 'node:fs/promises';
+import { devNull } from 'node:os';
+import { join } from 'node:path';
+import { makeKeys } from '../contenders/sealpack.js';
+import { atMost, table, targets, whole } from '../support/figures.js';
+import { GiB } from '../support/measure.js';
+import { child } from '../support/run.js';
+
+const SIZES = [1, 5, 10];
+
+export async function run(folder) {
+  const keys = await makeKeys();
+  const [plain, sealed] = [join(folder, 'plain'), join(folder, 'sealed')];
+  const rows = new Map();
+  for (const signed of [false, true]) {
+    for (const size of SIZES.map((count) => count * GiB)) {
+      const record = async (name, job) => {
+        const label = signed ? `${name}, signed` : name;
+        const { rss } = await child('memory', { keys, signed, size, ...job });
+        rows.set(label, [...(rows.get(label) ?? []), rss]);
+      };
+      await record('three streams', { way: 'chain' });
+      if (!signed) await record('three streams, slow sink', { way: 'slowSink' });
+      await writeFile(plain, '');
+      await truncate(plain, size);
+      await record('`encryptFile`', { way: 'encryptFile', from: plain, to: sealed });
+      await record('`decryptFile`', { way: 'decryptFile', from: sealed, to: devNull });
+      await rm(sealed);
+    }
+  }
+
+  const figures = (part) => [...rows].filter(([name]) => name.includes(part)).map(([, rss]) => rss);
+  const highest = (part) => [Math.max(...figures(part).flat())];
+  const growth = Math.max(...figures('').map((rss) => rss.at(-1) - rss[0]));
+  return [
+    table(
+      ['peak RSS, MiB', ...SIZES.map((count) => `${count} GiB`)],
+      [...rows].map(([name, rss]) => [name, ...rss.map(whole)]),
+    ),
+    targets([
+      atMost('three streams', 110, highest('streams'), 'MiB'),
+      atMost('files, with workers', 160, highest('File'), 'MiB'),
+      atMost('growth from 1 to 10 GiB', 16, [growth], 'MiB'),
+    ]),
+  ];
+}

@@ -1,0 +1,98 @@
+import { rm, writeFile } from 'node:fs/promises';
+import { devNull } from 'node:os';
+import { join } from 'node:path';
+import { chart } from '../support/chart.js';
+import { atLeast, atMost, median, spread, table, targets, whole } from '../support/figures.js';
+import { GiB, MiB } from '../support/measure.js';
+import { alternate, child, exec, expectDigest, pathOf, writeSample } from '../support/run.js';
+
+const SIZE = GiB;
+const ROUNDS = 5;
+const DIRECTIONS = ['encrypt', 'decrypt'];
+
+const CONTENDERS = [
+  ['bare createCipheriv', 'bare', {}],
+  ['sealpack', 'sealpack', {}],
+  ['sealpack, signed', 'sealpack', { signed: true }],
+  ['AWS SDK, defaults (signed)', 'aws', { signed: true }],
+  ['AWS SDK, signed, 256 KiB frames', 'aws', { signed: true, frameLength: 256 * 1024 }],
+  ['AWS SDK, unsigned, 64 KiB frames', 'aws', { frameLength: 64 * 1024 }],
+  ['AWS SDK, unsigned, 256 KiB frames', 'aws', { frameLength: 256 * 1024 }],
+  ['age-encryption', 'age', {}],
+  ['openpgp, GCM, 256 KiB chunks', 'openpgp', {}],
+  ['openpgp, GCM, 1 MiB chunks', 'openpgp', { aeadChunkSizeByte: 14 }],
+];
+
+/** Makes a contender's keys and package, checks a round trip, and gives its two jobs. */
+async function enter([name, library, settings], index, folder, digest) {
+  const keys = await (await import(`../contenders/${library}.js`)).makeKeys();
+  const [plain, sealed, opened] = ['plain', `sealed-${index}`, 'opened'].map((file) =>
+    join(folder, file),
+  );
+  const common = { name, library, keys, settings, folder };
+  const encrypt = { ...common, direction: 'encrypt', from: plain };
+  const decrypt = { ...common, direction: 'decrypt', from: sealed };
+  await child('stream', { ...encrypt, to: sealed });
+  await child('stream', { ...decrypt, to: opened });
+  await expectDigest(opened, digest, name);
+  await rm(opened);
+  return [encrypt, decrypt];
+}
+
+export async function run(folder) {
+  const digest = await writeSample(join(folder, 'plain'), SIZE);
+  const jobs = [];
+  for (const [index, one] of CONTENDERS.entries())
+    jobs.push(...(await enter(one, index, folder, digest)));
+  await exec('sync');
+
+  const runs = await alternate(ROUNDS, jobs, async (job) => {
+    const result = await child('stream', { ...job, to: devNull });
+    if (result.written < SIZE) throw new Error(`${job.name} gave too little output.`);
+    return { ...result, rate: SIZE / MiB / result.seconds };
+  });
+  const rows = CONTENDERS.map(([name, library], index) => {
+    const of = (figure) =>
+      DIRECTIONS.map((_, way) => runs[2 * index + way].map((one) => one[figure]));
+    return {
+      name,
+      isOurs: library === 'sealpack',
+      spreads: of('rate').map(spread),
+      rates: of('rate').map(median),
+      rss: of('rss').map(median),
+      delays: of('delay').map(median),
+    };
+  });
+
+  const title = 'MiB/s between default fs streams: encrypt (dark) and decrypt (light)';
+  await writeFile(pathOf('../docs/performance.svg'), chart(title, rows));
+  return report(rows);
+}
+
+function report(rows) {
+  const [bare, ours, signed, ...peers] = rows;
+  const fastest = {
+    rates: DIRECTIONS.map((_, way) => Math.max(...peers.map(({ rates }) => rates[way]))),
+  };
+  const over = (row, base) => row.rates.map((rate, way) => rate / base.rates[way]);
+  const worst = (figure) =>
+    DIRECTIONS.map((_, way) => Math.max(ours[figure][way], signed[figure][way]));
+  return [
+    table(
+      ['', 'encrypt, MiB/s', 'decrypt, MiB/s', 'peak RSS, MiB', 'p99 delay, ms'],
+      rows.map(({ name, spreads, rss, delays }) => [
+        name,
+        ...spreads,
+        rss.map(whole).join(' / '),
+        delays.map((delay) => delay.toFixed(1)).join(' / '),
+      ]),
+    ),
+    targets([
+      atLeast('sealpack against bare `createCipheriv`', 0.9, over(ours, bare)),
+      atLeast('sealpack against the fastest peer', 2.5, over(ours, fastest)),
+      atLeast("signed, against the AWS SDK's defaults", 4, over(signed, peers[0])),
+      atMost('peak RSS, signed or not', 110, worst('rss'), 'MiB'),
+      atMost('p99 event-loop delay, signed or not', 10, worst('delays'), 'ms'),
+    ]),
+  ];
+}
