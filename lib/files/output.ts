@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import { open, readlink, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { fault } from '../errors.js';
 import type { Bytes } from '../format/bytes.js';
 import { closeSoon, isADirectory } from './input.js';
@@ -70,12 +70,14 @@ async function openDirect(path: string, flags: string): Promise<Output> {
 }
 
 async function openAtomic(path: string, mode: number | undefined): Promise<Output> {
-  const target = await followLinks(path);
+  const target = await followLinks(path).catch((error: unknown) => {
+    throw naming(error, path);
+  });
   const temporary = join(dirname(target), `.sealpack-${randomBytes(8).toString('hex')}.tmp`);
   const forget = removeOnExit(temporary);
   const handle = await open(temporary, 'wx', mode).catch((error: unknown) => {
     forget();
-    throw naming(error as NodeJS.ErrnoException, temporary, path);
+    throw naming(error, path);
   });
 
   let unflushed = 0;
@@ -113,14 +115,19 @@ async function openAtomic(path: string, mode: number | undefined): Promise<Outpu
 
 /** Output goes where a symbolic link points, even if nothing is there yet. The link stays. */
 async function followLinks(path: string): Promise<string> {
-  const link = await readlink(path).catch(() => undefined);
-  if (link === undefined) return resolve(path);
-  return followLinks(resolve(await realpath(dirname(path)), link));
+  // Only the system may resolve "..": after a linked folder, `join` would name another file.
+  const folder = await realpath(dirname(path));
+  const place = join(folder, basename(path));
+  const link = await readlink(place).catch(() => undefined);
+  if (link === undefined) return place;
+  return followLinks(isAbsolute(link) ? link : folder + sep + link);
 }
 
-/** Users know the target's name, not the temporary file's. */
-function naming(error: NodeJS.ErrnoException, temporary: string, path: string): Error {
-  return Object.assign(error, { path, message: error.message.replace(temporary, () => path) });
+/** Users know the target's name, not its real folder's or the temporary file's. */
+function naming(cause: unknown, path: string): Error {
+  const error = cause as Error & { path: string };
+  const message = error.message.replace(`'${error.path}'`, () => `'${path}'`);
+  return Object.assign(error, { path, message });
 }
 
 async function writeAll(handle: FileHandle, bytes: Bytes): Promise<void> {
