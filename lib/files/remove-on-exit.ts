@@ -28,14 +28,23 @@ function updateListeners(): void {
 }
 
 function onSignal(signal: NodeJS.Signals): void {
-  // Step aside first: other libraries also count listeners to decide whether to exit.
+  const isAlone = process.listenerCount(signal) === 1;
+  // Step aside: other libraries also count listeners to decide whether to exit.
   process.off(signal, onSignal);
-  if (process.listenerCount(signal) > 0) {
-    setImmediate(updateListeners);
-  } else {
+  if (isAlone) {
     removeAll();
     process.kill(process.pid, signal);
+    return;
   }
+  // The last of them may leave and raise the signal again, which must then come here.
+  const stepIn = () => {
+    if (process.listenerCount(signal) === 0) process.on(signal, onSignal);
+  };
+  process.on('removeListener', stepIn);
+  process.nextTick(() => {
+    process.off('removeListener', stepIn);
+    updateListeners();
+  });
 }
 
 function removeAll(): void {
