@@ -8,7 +8,10 @@ import { writeStdout } from './stdio.js';
 
 /** Writes both halves or neither, and never over an existing file. */
 export async function keygen({ output: name, type = 'rsa' }: Flags): Promise<void> {
-  if (!name || name === '-') throw new UsageError('-o needs a name, as in -o server.');
+  // A folder's path would give hidden files with no name: keys/.key.
+  if (!name || /^-$|(^|[/\\])\.{0,2}$/.test(name)) {
+    throw new UsageError('-o needs a name, as in -o server.');
+  }
   const { publicKey, privateKey } = await generateKeyPair(type);
   const files = [{ path: `${name}.key`, text: privateKey, mode: 0o600, note: 'keep it secret' }];
   if (publicKey)
