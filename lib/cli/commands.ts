@@ -17,7 +17,7 @@ import { withProgressBar } from './progress-bar.js';
 import { canPrompt } from './prompt.js';
 import { UsageError } from './report.js';
 import { describeHeader, describeVerified, headerJson } from './show-header.js';
-import { directTarget, outputTarget, withInput, writesToTerminal, writeStdout } from './stdio.js';
+import { directTarget, outputTarget, withInput, writeStdout } from './stdio.js';
 
 export async function encrypt(path: string | undefined, flags: Flags): Promise<void> {
   const credentials = new Credentials(flags, 'to');
@@ -45,9 +45,7 @@ export async function decrypt(path: string | undefined, flags: Flags): Promise<v
     await requireSecret(credentials, input);
     const machine = openMachine(await headerReader(flags, credentials, true));
     // A bar would draw over the text.
-    await (writesToTerminal(flags)
-      ? transfer(machine, input, target, {})
-      : run(machine, input, target));
+    await (target.isTerminal ? transfer(machine, input, target, {}) : run(machine, input, target));
   });
 }
 

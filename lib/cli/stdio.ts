@@ -1,9 +1,10 @@
-import { fstatSync } from 'node:fs';
+import { fstatSync, type BigIntStats } from 'node:fs';
 import { isADirectory, openInput, type Input } from '../files/input.js';
 import { pathTarget, refuseSameFile, statIfPresent, type Target } from '../files/output.js';
 import type { Bytes } from '../format/bytes.js';
 import { sideFiles, type Flags } from './flags.js';
 import { UsageError } from './report.js';
+import { isTerminalDevice, noBinary, textOnly } from './terminal.js';
 
 const isStdio = (path: string | undefined): path is undefined | '-' => (path ?? '-') === '-';
 
@@ -39,47 +40,40 @@ function stdinInput(): Input {
   };
 }
 
-export function writesToTerminal({ output }: Flags): boolean {
-  return (isStdio(output) || output === '/dev/stdout') && process.stdout.isTTY;
-}
-
 /** The file of `-o`, or stdout. */
 export async function outputTarget(
   flags: Flags,
   input: Input,
   content: 'plaintext' | 'package',
-): Promise<Target> {
+): Promise<Target & { readonly isTerminal: boolean }> {
   const { output: path } = flags;
   if (path === '') throw new UsageError('-o needs a file name.');
-  const stats = isStdio(path) ? fstatSync(1, { bigint: true }) : await statIfPresent(path);
+  // Where stdout is a socket, as under Node's spawn(), it cannot be opened by name.
+  const isStdout = isStdio(path) || path === '/dev/stdout';
+  const stats = isStdout ? fstatSync(1, { bigint: true }) : await statIfPresent(path);
   refuseSameFile(input.stats, stats);
-  for (const side of sideFiles(flags)) {
-    const sideStats = await statIfPresent(side).catch(() => undefined);
-    if (sideStats) refuseSameFile(sideStats, stats);
-  }
+  for (const side of sideFiles(flags)) await checkSideFile(side, input.stats, stats);
 
-  if (writesToTerminal(flags)) {
-    if (content === 'package') throw new UsageError(NO_BINARY);
-    return terminalTarget();
-  }
-  return isStdio(path) ? directTarget(writeStdout) : pathTarget(path, input.stats, content);
+  const target = isStdout
+    ? directTarget(writeStdout)
+    : await pathTarget(path, input.stats, content);
+  const isTerminal = isStdout
+    ? process.stdout.isTTY
+    : stats?.isCharacterDevice() && isTerminalDevice(path);
+  if (!isTerminal) return { ...target, isTerminal: false };
+  if (content === 'package') throw noBinary();
+  return { ...textOnly(target), isTerminal };
 }
 
-const NO_BINARY = 'Binary output is not written to a terminal. Use -o FILE, or a pipe.';
-
-/** Lets only plain text through: a plaintext's escape sequences could drive the terminal. */
-function terminalTarget(): Target {
-  const decoder = new TextDecoder('utf-8', { fatal: true });
-  return directTarget(async (bytes) => {
-    let text: string;
-    try {
-      text = decoder.decode(bytes, { stream: true }).replace(/\r(\n|$)/g, '$1');
-    } catch {
-      throw new UsageError(NO_BINARY);
-    }
-    if (/[^\P{Cc}\t\n]/u.test(text)) throw new UsageError(NO_BINARY);
-    await writeStdout(text);
-  });
+async function checkSideFile(path: string, input: BigIntStats, output: BigIntStats | undefined) {
+  // A file that cannot be reached is reported when it is read.
+  const stats = await statIfPresent(path).catch(() => undefined);
+  if (!stats) return;
+  refuseSameFile(stats, output);
+  // Reading it would drain the pipe, and an empty plaintext would be sealed.
+  if (stats.isFIFO() && stats.dev === input.dev && stats.ino === input.ino) {
+    throw new UsageError(`${path} is also the input. Name another file for one of them.`);
+  }
 }
 
 export function directTarget(write: (bytes: Bytes) => Promise<void>): Target {
