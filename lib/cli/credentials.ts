@@ -1,12 +1,13 @@
 import { nodeBackend as backend } from '../crypto/node-backend.js';
 import { SealpackError } from '../errors.js';
+import type { Bytes } from '../format/bytes.js';
 import { needsPassphrase } from '../keys/encrypted.js';
 import { invalidKey, type LoadedKey, type Purpose } from '../keys/key.js';
 import { readKey } from '../keys/load.js';
 import type { Flags } from './flags.js';
 import { canPrompt, promptHidden } from './prompt.js';
 import { printable, UsageError } from './report.js';
-import { readSmallFile, readTextFile } from './text-file.js';
+import { isGarbled, readSmallFile, readTextFile } from './text-file.js';
 
 /** Where a passphrase comes from: the three flags that start with `option`. */
 interface PassphraseSource {
@@ -102,7 +103,7 @@ export class Credentials {
     try {
       const key = await readKey(bytes, { backend }).catch(async (error: unknown) => {
         if (!needsPassphrase(error)) throw error;
-        return readKey(bytes, { backend, passphrase: await this.#passphraseOf(path) });
+        return unlock(bytes, await this.#passphraseOf(path));
       });
       const [purpose, half] = KEY_USES[option];
       return key.checkUse(option, purpose, half);
@@ -124,6 +125,16 @@ export class Credentials {
     }
     return (this.#known = readPassphrase(from, `Passphrase for ${printable(path)}`));
   }
+}
+
+/** OpenSSL takes a passphrase's bytes as they are, and systems differ in how they store an "é". */
+function unlock(bytes: Bytes, given: string): Promise<LoadedKey> {
+  const attempt = (passphrase: string) => readKey(bytes, { backend, passphrase });
+  let key = attempt(given);
+  for (const other of [given.normalize('NFC'), given.normalize('NFD')]) {
+    if (other !== given) key = key.catch(() => attempt(other));
+  }
+  return key;
 }
 
 function source(
@@ -164,5 +175,7 @@ function onlyLine(text: string, origin: string): string {
   const [line, ...others] = text.split(/[\r\n]/).filter((part) => part.trim() !== '');
   if (line === undefined) throw new Error(`${origin} holds no passphrase.`);
   if (others.length > 0) throw new Error(`${origin} has several lines. Leave only the passphrase.`);
+  if (isGarbled(line))
+    throw new Error(`${origin} is not UTF-8 text. Give the passphrase in UTF-8.`);
   return line;
 }

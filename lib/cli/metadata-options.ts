@@ -1,6 +1,8 @@
-import { isRecord } from '../format/metadata.js';
+import { utf8 } from '../format/bytes.js';
+import { DEFAULT_LIMITS } from '../format/limits.js';
+import { checkDepth, isRecord } from '../format/metadata.js';
 import { UsageError } from './report.js';
-import { readTextFile } from './text-file.js';
+import { isGarbled, readTextFile } from './text-file.js';
 
 /** A JSON file's object, with `name=value` pairs laid over it as strings. */
 export async function gatherMetadata(
@@ -11,6 +13,7 @@ export async function gatherMetadata(
   const entries = pairs.map((pair) => {
     const [, name, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
     if (name === undefined) throw new UsageError(`${option} takes name=value, as in version=1.1.`);
+    if (isGarbled(pair)) throw new UsageError(`${option} is not UTF-8 text. Use ${option}-file.`);
     return [name, value] as const;
   });
   // Spreading and fromEntries both define properties, so `__proto__` is a name like any other.
@@ -22,14 +25,16 @@ export async function gatherMetadata(
 
 async function readJsonObject(path: string): Promise<object> {
   const text = await readTextFile(path);
+  // A reviver recurses, so depth comes first.
+  checkDepth(utf8(text), DEFAULT_LIMITS);
   let value: unknown;
   try {
-    value = JSON.parse(text, refuseRounding);
+    if (text.trim() !== '') value = JSON.parse(text, refuseRounding);
   } catch (error) {
     // Only the position: the parser's own message quotes the text, which may be private.
     const [, position] = /at position (\d+)/.exec((error as Error).message) ?? [];
     const line = position && text.slice(0, Number(position)).split('\n').length;
-    const syntax = `it is not valid JSON${line ? ` (line ${line})` : ''}. Check its commas and quotes`;
+    const syntax = `it is not valid JSON${line ? ` (line ${line})` : ''}. Check its commas and quotes, and remove any comments`;
     const cause = error instanceof SyntaxError ? syntax : (error as Error).message;
     throw new Error(`${path}: ${cause}.`, { cause: error });
   }

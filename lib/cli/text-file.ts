@@ -31,6 +31,11 @@ export async function readTextFile(path: string): Promise<string> {
   throw new Error(`${path} is not UTF-8 or UTF-16 text. Save it as UTF-8.`);
 }
 
+/** Node reads arguments, variables and the terminal as UTF-8, and turns other bytes into U+FFFD. */
+export function isGarbled(text: string): boolean {
+  return text.includes('\uFFFD');
+}
+
 function encodingOf(bytes: Bytes): string {
   const [first, second] = bytes;
   if (first === 0xff && second === 0xfe) return 'utf-16le';
