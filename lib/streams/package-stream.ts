@@ -29,7 +29,11 @@ interface Events<H> {
 
 type Listen<H, This> = {
   <E extends keyof Events<H>>(event: E, listener: (...args: Events<H>[E]) => void): This;
-  (event: string | symbol, listener: AnyListener): This;
+  // `never`, or a wrongly typed listener for one of our own events would match here.
+  <E extends string | symbol>(
+    event: E,
+    listener: E extends 'header' | 'progress' ? never : AnyListener,
+  ): This;
 };
 
 /** Output after which other callbacks get a turn, however the input is cut. */
