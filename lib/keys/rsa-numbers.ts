@@ -23,9 +23,10 @@ export function checkRsa(jwk: Jwk): void {
 /** Node imports any numbers. Sealing to a private key that is damaged would lose the content. */
 function halvesMatch(jwk: Jwk): boolean {
   const number = (name: string) => BigInt(`0x0${toHex(member(jwk, name))}`);
-  const primes = [number('p'), number('q')];
-  const product = number('e') * number('d');
-  return primes.every(
-    (prime) => prime > 2n && number('n') % prime === 0n && product % (prime - 1n) === 1n,
-  );
+  const fits = (prime: bigint, exponents: bigint[]) =>
+    prime > 2n &&
+    number('n') % prime === 0n &&
+    exponents.every((exponent) => (exponent * number('e')) % (prime - 1n) === 1n);
+  const [p, q, d, qi] = [number('p'), number('q'), number('d'), number('qi')];
+  return fits(p, [d, number('dp')]) && fits(q, [d, number('dq')]) && qi < p && (qi * q) % p === 1n;
 }

@@ -213,10 +213,7 @@ describe('a key that cannot work', () => {
     const jwk = createPrivateKey(recipients.rsa.privateKey).export({ format: 'jwk' });
     const mlkem = JSON.parse(recipients.mlkem768x25519.privateKey);
     for (const [whole, name] of [
-      [jwk, 'n'],
-      [jwk, 'e'],
-      [jwk, 'd'],
-      [jwk, 'p'],
+      ...['n', 'e', 'd', 'p', 'q', 'dp', 'dq', 'qi'].map((name) => [jwk, name]),
       [mlkem, 'pub'],
       [mlkem, 'priv'],
     ]) {
