@@ -44,6 +44,8 @@ export async function runLanes(
     const into = memory.subarray(0, expected + Number(last));
     const input = await file.readInto(into, body.inputStart + index * runLength);
     if (input.length !== expected) {
+      // A stream's error, where a declared size gives it one.
+      if (input.length < expected) body.checkLength(index * runLength + input.length);
       throw fault('SIZE_MISMATCH', 'The source changed size while it was read. Try again.');
     }
     const run = { firstUnit: index * units, last, input };

@@ -1,0 +1,196 @@
+import fs from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { expect } from 'chai';
+import { decrypt, decryptFile, DecryptStream, encrypt, encryptFile } from 'sealpack';
+import { script } from '../support/cli.ts';
+import {
+  expectBytes,
+  failure,
+  flip,
+  MiB,
+  plaintext,
+  refuses,
+  run,
+  until,
+  useFolder,
+} from '../support/helpers.ts';
+import { key, signedBy, signWith, to } from '../support/keys.ts';
+import { needs } from '../support/needs.ts';
+
+const KINDS = {
+  unsigned: [{ to }, { key }],
+  signed: [
+    { to, signWith },
+    { key, signedBy },
+  ],
+};
+
+describe('a large file', function () {
+  this.timeout(120_000);
+  const path = useFolder();
+  const read = (name) => fs.readFileSync(path(name));
+  let bytes, workers, answers;
+
+  function watch(worker) {
+    workers.push(worker);
+    worker.on('message', (reply) => reply !== 'ready' && answers++);
+  }
+
+  /** Holds this thread up until a worker has had time to start, however slow the machine is. */
+  function onProgress() {
+    if (answers === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+  }
+
+  before(() => (bytes = plaintext(72 * MiB + 12345)));
+  after(() => (bytes = undefined));
+
+  beforeEach(() => {
+    [workers, answers] = [[], 0];
+    process.on('worker', watch);
+    fs.writeFileSync(path('plain'), bytes);
+  });
+
+  afterEach(() => process.off('worker', watch));
+
+  for (const [kind, [sealing, opening]] of Object.entries(KINDS)) {
+    it(`round-trips on and around the end of a run, ${kind}, without workers`, async () => {
+      for (const size of [8 * MiB, 12 * MiB - 1, 12 * MiB + 1]) {
+        fs.writeFileSync(path('plain'), bytes.subarray(0, size));
+        const { packageSize } = await encryptFile(path('plain'), path('sealed'), sealing);
+        expect(read('sealed')).to.have.length(packageSize);
+        expectBytes((await decrypt(read('sealed'), opening)).data, bytes.subarray(0, size));
+        await decryptFile(path('sealed'), path('out'), opening);
+        expectBytes(read('out'), bytes.subarray(0, size));
+      }
+      expect(workers).to.eql([]);
+    });
+  }
+
+  describe('on several cores', () => {
+    before(function () {
+      needs(this, 'a second core', availableParallelism() > 1);
+    });
+
+    const expectAllGone = () =>
+      expect(workers.map((worker) => worker.threadId)).to.eql(workers.map(() => -1));
+
+    for (const [kind, [sealing, opening]] of Object.entries(KINDS)) {
+      it(`is sealed by workers, ${kind}, into what a stream opens`, async () => {
+        await encryptFile(path('plain'), path('sealed'), { ...sealing, onProgress });
+        expect(answers).to.be.above(0);
+        expectAllGone();
+        expectBytes((await run(new DecryptStream(opening), read('sealed'))).data, bytes);
+      });
+
+      it(`is opened by workers, ${kind}, with progress in order`, async () => {
+        fs.writeFileSync(path('sealed'), await encrypt(bytes, sealing));
+        const seen = [];
+        const record = (progress) => seen.push(progress) && onProgress();
+        await decryptFile(path('sealed'), path('out'), { ...opening, onProgress: record });
+        expect(answers).to.be.above(0);
+        expectBytes(read('out'), bytes);
+        expect(seen).to.eql(seen.toSorted((a, b) => a.bytes - b.bytes));
+        expect(seen.at(-1)).to.eql({ bytes: bytes.length, total: bytes.length });
+      });
+
+      it(`fails as a stream does when it is damaged, ${kind}, after the same bytes`, async () => {
+        const sealed = await encrypt(bytes, sealing);
+        const everywhere = [60, 63, 66, 69].reduce((copy, at) => flip(copy, at * MiB), sealed);
+        const [cut, longer] = [sealed.subarray(0, -1), Buffer.concat([sealed, Buffer.of(0)])];
+        for (const damaged of [everywhere, flip(sealed, -1), cut, longer]) {
+          fs.writeFileSync(path('sealed'), damaged);
+          const stream = await run(new DecryptStream(opening), damaged);
+          const output = fs.openSync(path('released'), 'w');
+          const error = await failure(
+            decryptFile(path('sealed'), `/dev/fd/${output}`, {
+              ...opening,
+              onProgress: workers.length === 0 || answers === 0 ? onProgress : undefined,
+            }),
+          );
+          fs.closeSync(output);
+          expect({ ...error, message: error.message }).to.eql({
+            ...stream.error,
+            message: stream.error.message,
+          });
+          expectBytes(read('released'), stream.data);
+        }
+        expect(answers).to.be.above(0);
+        expectAllGone();
+      });
+
+      it(`is finished, ${kind}, when its workers die with runs in hand`, async () => {
+        const kill = (worker) =>
+          worker.once('message', () => {
+            const post = worker.postMessage.bind(worker);
+            worker.postMessage = (request) => {
+              answers++;
+              worker.terminate();
+              post(request);
+            };
+          });
+        process.on('worker', kill);
+        try {
+          await encryptFile(path('plain'), path('sealed'), { ...sealing, onProgress });
+        } finally {
+          process.off('worker', kill);
+        }
+        expect(answers).to.be.above(0);
+        expectBytes((await decrypt(read('sealed'), opening)).data, bytes);
+      });
+    }
+
+    it('shares at most four workers with others', async () => {
+      const names = ['a', 'b', 'c', 'd', 'e'];
+      let most = 0;
+      const count = () =>
+        (most = Math.max(most, workers.filter(({ threadId }) => threadId > 0).length));
+      await Promise.all(
+        names.map((name) => encryptFile(path('plain'), path(name), { to, onProgress: count })),
+      );
+      expect(most).to.be.within(1, 4);
+      for (const name of names) expectBytes((await decrypt(read(name), { key })).data, bytes);
+    });
+
+    it('can be aborted, which leaves no file and no worker', async () => {
+      const controller = new AbortController();
+      const reason = new Error('Enough.');
+      const options = { to, signal: controller.signal, onProgress: () => controller.abort(reason) };
+      const error = await failure(encryptFile(path('plain'), path('sealed'), options));
+      expect(error.cause ?? error).to.equal(reason);
+      expect(fs.readdirSync(path())).to.eql(['plain']);
+      expect(workers).not.to.eql([]);
+      await until(() => workers.every(({ threadId }) => threadId === -1));
+    });
+
+    it('is sealed where Node forbids workers', async () => {
+      const flags = [
+        process.allowedNodeEnvironmentFlags.has('--permission')
+          ? '--permission'
+          : '--experimental-permission',
+        '--allow-fs-read=*',
+        '--allow-fs-write=*',
+      ];
+      const text = `
+        import { encryptFile } from 'sealpack';
+        await encryptFile(...${JSON.stringify([path('plain'), path('sealed'), { to }])});`;
+      const { status, stderr } = await script(text, { flags, env: { NODE_V8_COVERAGE: '' } }).done;
+      expect(status, stderr).to.equal(0);
+      expectBytes((await decrypt(read('sealed'), { key })).data, bytes);
+    });
+  });
+
+  for (const [change, size] of Object.entries({ grows: 80 * MiB, shrinks: 70 * MiB })) {
+    it(`that ${change} while it is read is an error, and leaves nothing`, async () => {
+      const resize = (name) => () => fs.truncateSync(path(name), size);
+      fs.writeFileSync(path('sealed'), await encrypt(bytes, { to }));
+      const sealing = encryptFile(path('plain'), path('out'), { to, onProgress: resize('plain') });
+      await refuses(sealing, 'SIZE_MISMATCH');
+      const opening = decryptFile(path('sealed'), path('out'), {
+        key,
+        onProgress: resize('sealed'),
+      });
+      await refuses(opening, change === 'grows' ? 'SIZE_MISMATCH' : 'TRUNCATED');
+      expect(fs.readdirSync(path())).to.eql(['plain', 'sealed']);
+    });
+  }
+});
