@@ -1,0 +1,26 @@
+// npm run test:nodes [-- VERSION...]: runs the specs on other versions of Node, fetched from npm.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+
+const versions = process.argv.length > 2 ? process.argv.slice(2) : ['20.19.0', '22', '24', '26'];
+const name = `node-${process.platform}-${process.arch}`;
+
+for (const version of versions) {
+  const folder = mkdtempSync(join(tmpdir(), 'sealpack-node-'));
+  try {
+    execFileSync('npm', ['install', '--no-save', '--prefix', folder, `${name}@${version}`]);
+    const bin = join(folder, 'node_modules', name, 'bin');
+    const node = join(bin, 'node');
+    console.log(`Node ${execFileSync(node, ['--version'], { encoding: 'utf8' })}`);
+    const { status } = spawnSync(node, ['node_modules/mocha/bin/mocha.js', '-R', 'dot', 'spec'], {
+      stdio: 'inherit',
+      // So that programs which the specs start run on it too.
+      env: { ...process.env, PATH: bin + delimiter + process.env.PATH },
+    });
+    if (status !== 0) process.exitCode = 1;
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
