@@ -1,11 +1,11 @@
 import type { Bytes } from '../format/bytes.js';
 
-type Eventually<T> = T | Promise<T>;
+export type Eventually<T> = T | Promise<T>;
 
 /** AES-256-GCM under one key, with a 16-byte tag and no associated data. */
 export interface Aead {
-  /** Writes the ciphertext, then the tag, to the start of `output`. */
-  seal(nonce: Bytes, plaintext: Bytes, output: Bytes): Eventually<void>;
+  /** Writes the ciphertext, then the tag, to the start of `output`. It has no check to fail. */
+  seal(nonce: Bytes, plaintext: Bytes, output: Bytes): Eventually<true>;
   /** Writes the plaintext to the start of `output` if the tag holds, and says whether it did. */
   open(nonce: Bytes, sealed: Bytes, output: Bytes): Eventually<boolean>;
 }

@@ -6,7 +6,7 @@ import {
   SEGMENT_CHUNKS,
   SEGMENT_SIGNATURE_LENGTH,
 } from '../format/offsets.js';
-import type { Backend } from './backend.js';
+import type { Backend, Eventually } from './backend.js';
 import { chunkNonce, type ChunkKeys } from './cobblestone.js';
 import { segmentMessage } from './signatures.js';
 
@@ -30,7 +30,7 @@ export interface Run {
 export type BodyCipher = (run: Run) => Promise<number>;
 
 /** Turns one chunk or unit into its output, and says whether it passed its check. */
-type Step = (index: number, last: boolean, input: Bytes, output: Bytes) => Promise<boolean>;
+type Step = (index: number, last: boolean, input: Bytes, output: Bytes) => Eventually<boolean>;
 
 /** The one routine behind streams, files, workers and random access. */
 export async function createBodyCipher(backend: Backend, task: BodyTask): Promise<BodyCipher> {
@@ -49,32 +49,28 @@ export function sides(task: BodyTask, plain: number, sealed: number): [number, n
 // All steps start at once, which keeps WebCrypto busy. Each has its own place in the output.
 async function applyToEach(step: Step, inputLength: number, outputLength: number, run: Run) {
   const count = Math.floor(run.input.length / inputLength) + Number(run.last);
-  const checks: Promise<boolean>[] = [];
+  const checks: Eventually<boolean>[] = [];
   for (let i = 0; i < count; i++) {
     const input = run.input.subarray(i * inputLength, (i + 1) * inputLength);
     const output = run.output.subarray(i * outputLength, (i + 1) * outputLength);
     checks.push(step(run.firstUnit + i, run.last && i === count - 1, input, output));
   }
-  return (await Promise.all(checks)).indexOf(false);
+  // Node's steps are done by now, and a promise for each would slow them.
+  if (checks.every((check) => check === true)) return -1;
+  return (await Promise.all(checks.map((check) => Promise.resolve(check)))).indexOf(false);
 }
 
 async function chunkStep(backend: Backend, task: BodyTask): Promise<Step> {
   if (task.mode === 'pass') {
     return (_index, _last, input, output) => {
       output.set(input);
-      return Promise.resolve(true);
+      return true;
     };
   }
   const { key, baseNonce } = task.chunkKeys;
   const aead = await backend.aead(key);
-  if (task.mode === 'open') {
-    return async (index, _last, input, output) =>
-      aead.open(chunkNonce(baseNonce, index), input, output);
-  }
-  return async (index, _last, input, output) => {
-    await aead.seal(chunkNonce(baseNonce, index), input, output);
-    return true;
-  };
+  return (index, _last, input, output) =>
+    aead[task.mode](chunkNonce(baseNonce, index), input, output);
 }
 
 function segmentStep(backend: Backend, task: BodyTask, key: CryptoKey, chunk: Step): Step {

@@ -35,20 +35,30 @@ function free(spent: Buffer): void {
   closedPort.postMessage(null, [spent.buffer as ArrayBuffer]);
 }
 
+/** Copies a cipher's output to the start of `output`, and frees it. */
+function move(result: Buffer, output: Bytes): void {
+  // `fill` is a plain memory copy, where `set` goes word by word into what workers share.
+  if (result.length > 0) (Buffer.prototype as Buffer).fill.call(output, result, 0, result.length);
+  free(result);
+}
+
 function aead(keyBytes: Bytes): Aead {
   const key = createSecretKey(keyBytes);
+  // Node would give each small array new memory of its own before it read it.
+  const iv = Buffer.alloc(12);
   return {
     seal(nonce, plaintext, output) {
-      const cipher = createCipheriv('aes-256-gcm', key, nonce, GCM_OPTIONS);
-      const ciphertext = cipher.update(plaintext);
+      iv.set(nonce);
+      const cipher = createCipheriv('aes-256-gcm', key, iv, GCM_OPTIONS);
+      move(cipher.update(plaintext), output);
       cipher.final();
-      output.set(ciphertext);
       output.set(cipher.getAuthTag(), plaintext.length);
-      free(ciphertext);
+      return true;
     },
 
     open(nonce, sealed, output) {
-      const decipher = createDecipheriv('aes-256-gcm', key, nonce, GCM_OPTIONS);
+      iv.set(nonce);
+      const decipher = createDecipheriv('aes-256-gcm', key, iv, GCM_OPTIONS);
       decipher.setAuthTag(sealed.subarray(-TAG_LENGTH));
       const plaintext = decipher.update(sealed.subarray(0, -TAG_LENGTH));
       try {
@@ -56,8 +66,7 @@ function aead(keyBytes: Bytes): Aead {
       } catch {
         return false;
       }
-      output.set(plaintext);
-      free(plaintext);
+      move(plaintext, output);
       return true;
     },
   };

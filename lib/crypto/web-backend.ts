@@ -16,6 +16,7 @@ async function aead(keyBytes: Bytes): Promise<Aead> {
   return {
     async seal(iv, plaintext, output) {
       output.set(new Uint8Array(await subtle().encrypt({ name: 'AES-GCM', iv }, key, plaintext)));
+      return true as const;
     },
 
     async open(iv, sealed, output) {

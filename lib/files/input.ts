@@ -16,6 +16,7 @@ export interface Input {
 }
 
 export interface RegularFile {
+  readonly fd: number;
   /** When it was opened. */
   readonly size: number;
   /** Fills `memory` from `offset`, and returns the filled part: all of it, short of the end. */
@@ -73,6 +74,7 @@ async function asRegularFile(
 ): Promise<RegularFile | undefined> {
   if (!stats.isFile()) return undefined;
   const file: RegularFile = {
+    fd: handle.fd,
     size: Number(stats.size),
     async readInto(memory, offset) {
       let filled = 0;

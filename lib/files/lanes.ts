@@ -1,5 +1,6 @@
-import type { Body } from '../core/body.js';
+import type { Body, RunResult } from '../core/body.js';
 import type { Piece } from '../core/machine.js';
+import type { BodyCipher } from '../crypto/body-cipher.js';
 import { fault } from '../errors.js';
 import type { Bytes } from '../format/bytes.js';
 import type { RegularFile } from './input.js';
@@ -10,8 +11,9 @@ const RUN_SIZE = 2 * 1024 * 1024;
 const MIN_SIZE = 4 * RUN_SIZE;
 /** Below this, the work is done before a worker has started. */
 const MIN_SIZE_FOR_WORKERS = 64 * 1024 * 1024;
-/** While one lane's run is in the cipher, another's is being read or written. */
-const LANES_PER_CIPHER = 2;
+/** While one lane's run is in a cipher, others are being read or written. */
+const LANES = 2;
+const LANES_WITH_WORKERS = 8;
 
 /** A body of the wrong length is left to the machine, whose error says where it goes wrong. */
 export function fitsLanes(file: RegularFile, body: Body): boolean {
@@ -36,30 +38,40 @@ export async function runLanes(
   const runLength = units * body.inputUnit;
   const length = file.size - body.inputStart;
   const runCount = Math.floor(length / runLength) + 1;
+  const workers =
+    length >= MIN_SIZE_FOR_WORKERS ? hireWorkers({ task: body.task, fd: file.fd }) : undefined;
 
-  async function processRun(index: number, memory: Bytes, lane: number) {
+  function processRun(index: number, memory: Bytes): Promise<RunResult> {
     const last = index === runCount - 1;
-    const expected = last ? length % runLength : runLength;
-    // The last read asks for one byte more than there should be.
-    const into = memory.subarray(0, expected + Number(last));
-    const input = await file.readInto(into, body.inputStart + index * runLength);
-    if (input.length !== expected) {
+    const offset = body.inputStart + index * runLength;
+
+    const readAndCipher: BodyCipher = async (run) => {
+      const { input, ...rest } = run;
+      if (!last) {
+        const outcome = await workers?.offer({ ...rest, offset, length: input.length });
+        if (outcome !== undefined) return outcome;
+      }
+      // The last read asks for one byte more than there should be.
+      const read = await file.readInto(memory.subarray(0, input.length + Number(last)), offset);
+      if (read.length === input.length) return body.cipher(run);
       // A stream's error, where a declared size gives it one.
-      if (input.length < expected) body.checkLength(index * runLength + input.length);
+      if (read.length < input.length) body.checkLength(index * runLength + read.length);
       throw fault('SIZE_MISMATCH', 'The source changed size while it was read. Try again.');
-    }
-    const run = { firstUnit: index * units, last, input };
-    return body.process(run, memory.subarray(runLength), ciphers[lane % ciphers.length]);
+    };
+
+    const unread = memory.subarray(0, last ? length % runLength : runLength);
+    const run = { firstUnit: index * units, last, input: unread };
+    return body.process(run, memory.subarray(runLength), readAndCipher);
   }
 
   let nextRun = 0;
   let delivered: Promise<void> = Promise.resolve();
 
-  async function runLane(lane: number): Promise<void> {
+  async function runLane(): Promise<void> {
     const shared = new SharedArrayBuffer(runLength + units * body.layout.sealedUnit);
     const memory = new Uint8Array(shared) as Uint8Array as Bytes;
     while (nextRun < runCount) {
-      const result = processRun(nextRun++, memory, lane);
+      const result = processRun(nextRun++, memory);
       // Its failure is raised in its turn, below.
       result.catch(() => undefined);
       delivered = delivered.then(async () => {
@@ -71,12 +83,9 @@ export async function runLanes(
     }
   }
 
-  const workers = length >= MIN_SIZE_FOR_WORKERS ? hireWorkers(body) : [];
-  const ciphers = workers.length > 0 ? workers.map(({ cipher }) => cipher) : [body.cipher];
   try {
-    const lanes = Array.from({ length: ciphers.length * LANES_PER_CIPHER }, (_, i) => runLane(i));
-    await Promise.all(lanes);
+    await Promise.all(Array.from({ length: workers ? LANES_WITH_WORKERS : LANES }, runLane));
   } finally {
-    await Promise.all(workers.map((worker) => worker.dismiss()));
+    await workers?.dismiss();
   }
 }

@@ -1,10 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import type { Body } from '../core/body.js';
-import type { BodyCipher, Run } from '../crypto/body-cipher.js';
+import type { BodyTask, Run } from '../crypto/body-cipher.js';
 
-/** For the whole process. With more, reading and writing would hold them all up. */
-const MAX_WORKERS = 4;
+/** For the whole process. With more, writing would hold them all up. */
+const MAX_WORKERS = 3;
+/** Enough that a worker is not left idle while this thread is busy with a run of its own. */
+const JOBS_PER_WORKER = 4;
 
 // A bundler moves this code away from worker.js, or leaves it no `import.meta` at all.
 const here = (import.meta as Partial<ImportMeta>).url;
@@ -12,75 +13,88 @@ const workerUrl = here?.endsWith('/dist/files/workers.js') ? new URL('worker.js'
 
 let hired = 0;
 
-export interface Request {
-  readonly id: number;
-  readonly run: Run;
+export interface WorkerData {
+  readonly task: BodyTask;
+  readonly fd: number;
 }
 
-export type Reply = 'ready' | { readonly id: number; readonly failed: number };
-
-interface CipherWorker {
-  /** Runs must be in shared memory. */
-  readonly cipher: BodyCipher;
-  dismiss(): Promise<void>;
+/** A run whose input is still in the file. `output` must be shared memory. */
+export interface Job extends Omit<Run, 'input'> {
+  readonly offset: number;
+  readonly length: number;
 }
 
-/** As many workers as there are cores to spare, which may be none. */
-export function hireWorkers(body: Body): CipherWorker[] {
-  const cores = availableParallelism();
-  const workers: CipherWorker[] = [];
+/** What the body cipher gave, or undefined if the job was not done. */
+export type Outcome = number | undefined;
+
+export type Reply = 'ready' | Outcome;
+
+interface Hired {
+  /** How many more jobs it can take now. */
+  room(): number;
+  take(job: Job): Promise<Outcome>;
+  dismiss(): Promise<unknown>;
+}
+
+export interface Workers {
+  /** The job is left undone if no worker has room, or if its worker fails in any way. */
+  offer(job: Job): Promise<Outcome> | undefined;
+  dismiss(): Promise<unknown>;
+}
+
+/** As many workers as there are cores to spare. Undefined if that is none. */
+export function hireWorkers(data: WorkerData): Workers | undefined {
+  const most = Math.min(availableParallelism() - 1, MAX_WORKERS);
+  const workers: Hired[] = [];
   try {
-    while (workerUrl && cores > 1 && hired < Math.min(cores, MAX_WORKERS)) {
-      workers.push(hire(workerUrl, body));
-    }
+    while (workerUrl && hired < most) workers.push(hire(workerUrl, data));
   } catch {
-    // Node's permission model can forbid workers. This thread does the work instead.
+    // Node's permission model can forbid workers.
   }
-  return workers;
+  if (workers.length === 0) return undefined;
+  return {
+    offer(job) {
+      const idlest = workers.reduce((best, next) => (next.room() > best.room() ? next : best));
+      return idlest.room() > 0 ? idlest.take(job) : undefined;
+    },
+    dismiss: () => Promise.all(workers.map((worker) => worker.dismiss())),
+  };
 }
 
-/** Until the worker has started, and again if it dies, its runs are done on this thread. */
-function hire(url: URL, body: Body): CipherWorker {
+function hire(url: URL, workerData: WorkerData): Hired {
   const worker = new Worker(url, {
-    workerData: body.task,
+    workerData,
     execArgv: [],
     // A worker's garbage is small objects that hold native memory, so collect it often.
-    resourceLimits: { maxYoungGenerationSizeMb: 2 },
+    resourceLimits: { maxYoungGenerationSizeMb: 8 },
   });
   hired++;
 
-  const waiting = new Map<number, { run: Run; resolve(failed: number | Promise<number>): void }>();
+  // Replies come in the order of their jobs.
+  const waiting: ((outcome: Outcome) => void)[] = [];
   let isReady = false;
-  let nextId = 0;
 
   worker.on('message', (reply: Reply) => {
-    if (reply === 'ready') {
-      isReady = true;
-    } else {
-      waiting.get(reply.id)?.resolve(reply.failed);
-      waiting.delete(reply.id);
-    }
+    if (reply === 'ready') isReady = true;
+    else waiting.shift()?.(reply);
   });
   // An error is followed by 'exit', and only then is the shared memory safe to use again.
   worker.on('error', () => undefined);
   worker.on('exit', () => {
     hired--;
     isReady = false;
-    for (const job of waiting.values()) job.resolve(body.cipher(job.run));
+    for (const resolve of waiting.splice(0)) resolve(undefined);
   });
 
   return {
-    cipher(run) {
-      if (!isReady) return body.cipher(run);
-      return new Promise((resolve) => {
-        const request: Request = { id: nextId++, run };
-        waiting.set(request.id, { run, resolve });
-        worker.postMessage(request);
-      });
+    room: () => (isReady ? JOBS_PER_WORKER - waiting.length : 0),
+    take(job) {
+      worker.postMessage(job);
+      return new Promise((resolve) => waiting.push(resolve));
     },
-    async dismiss() {
-      waiting.clear();
-      await worker.terminate();
+    dismiss() {
+      waiting.length = 0;
+      return worker.terminate();
     },
   };
 }

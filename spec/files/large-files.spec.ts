@@ -139,7 +139,7 @@ describe('a large file', function () {
       });
     }
 
-    it('shares at most four workers with others', async () => {
+    it('shares at most three workers with others', async () => {
       const names = ['a', 'b', 'c', 'd', 'e'];
       let most = 0;
       const count = () =>
@@ -147,7 +147,7 @@ describe('a large file', function () {
       await Promise.all(
         names.map((name) => encryptFile(path('plain'), path(name), { to, onProgress: count })),
       );
-      expect(most).to.be.within(1, 4);
+      expect(most).to.be.within(1, 3);
       for (const name of names) expectBytes((await decrypt(read(name), { key })).data, bytes);
     });
 
