@@ -20,23 +20,30 @@ export class BodyFeed {
     this.#runLength = (RUN_SIZE / body.layout.plainUnit) * body.inputUnit;
   }
 
-  async *write(bytes: Bytes): AsyncGenerator<Piece> {
-    const { maxInput, inputUnit } = this.#body;
+  async *write(bytes: Bytes, mayHold = false): AsyncGenerator<Piece> {
+    const { maxInput } = this.#body;
     // What fits comes first, so that the outcome does not depend on where writes are cut.
     let rest = bytes.subarray(0, maxInput - this.#received);
     this.#received += bytes.length;
     while (rest.length > 0) {
       rest = this.#pending.fill(rest, this.#runLength);
-      // A full unit is never the last, so it need not wait for what follows.
-      const units = Math.floor(this.#pending.length / inputUnit);
-      if (units > 0) yield* this.#process(units * inputUnit, false);
+      if (this.#pending.length === this.#runLength) yield* this.#fullUnits();
     }
-    if (this.#received > maxInput) throw this.#body.tooLong();
+    const isTooLong = this.#received > maxInput;
+    if (isTooLong || !mayHold) yield* this.#fullUnits();
+    if (isTooLong) throw this.#body.tooLong();
   }
 
   async *end(): AsyncGenerator<Piece> {
+    yield* this.#fullUnits();
     this.#body.checkLength(this.#received);
     yield* this.#process(this.#pending.length, true);
+  }
+
+  /** A full unit is never the last, so it need not wait for what follows. */
+  async *#fullUnits(): AsyncGenerator<Piece> {
+    const length = this.#pending.length - (this.#pending.length % this.#body.inputUnit);
+    if (length > 0) yield* this.#process(length, false);
   }
 
   async *#process(length: number, last: boolean): AsyncGenerator<Piece> {

@@ -26,7 +26,8 @@ export type Output<O = Opening> = O | Piece;
  */
 export interface Machine<O = Opening> {
   start(): AsyncIterable<Output<O>>;
-  write(bytes: Bytes): AsyncIterable<Output<O>>;
+  /** With `mayHold`, output can wait for more input, until a write without it or the end. */
+  write(bytes: Bytes, mayHold?: boolean): AsyncIterable<Output<O>>;
   end(): AsyncIterable<Output<O>>;
 }
 

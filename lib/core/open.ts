@@ -52,7 +52,7 @@ export function readingMachine(
     async *start() {
       await prepare();
     },
-    write: (bytes) => feed?.write(bytes) ?? writeHeader(bytes),
+    write: (bytes, mayHold) => feed?.write(bytes, mayHold) ?? writeHeader(bytes),
     async *end() {
       if (!feed) throw endedInHeader(header.bytes, reader.rules);
       yield* feed.end();

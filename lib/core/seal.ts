@@ -14,7 +14,7 @@ export function sealMachine(backend: Backend, plan: SealPlan): Machine {
       feed = new BodyFeed(body);
       yield { header, body, data: bytes };
     },
-    write: (bytes) => feed.write(bytes),
+    write: (bytes, mayHold) => feed.write(bytes, mayHold),
     end: () => feed.end(),
   };
 }

@@ -37,8 +37,8 @@ function free(spent: Buffer): void {
 
 /** Copies a cipher's output to the start of `output`, and frees it. */
 function move(result: Buffer, output: Bytes): void {
-  // `fill` is a plain memory copy, where `set` goes word by word into what workers share.
-  if (result.length > 0) (Buffer.prototype as Buffer).fill.call(output, result, 0, result.length);
+  // Buffer's `fill` is a plain memory copy, where `set` goes word by word into what workers share.
+  Buffer.from(output.buffer, output.byteOffset, result.length).fill(result);
   free(result);
 }
 

@@ -1,7 +1,8 @@
+import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Transform } from 'readable-stream';
 import type { Machine, Output } from '../core/machine.js';
-import type { Bytes } from '../format/bytes.js';
+import { EMPTY, type Bytes } from '../format/bytes.js';
 import type { Progress } from '../types.js';
 
 /** The options of `Transform` that apply to a stream of bytes. */
@@ -38,6 +39,9 @@ type Listen<H, This> = {
 
 /** Output after which other callbacks get a turn, however the input is cut. */
 const BYTES_PER_TURN = 512 * 1024;
+/** A write this large is seldom alone, and fewer, larger pushes are much faster. */
+const BULK_WRITE = 32 * 1024;
+const MAX_HOLD_MS = 5;
 
 /** Runs a machine as a Transform. */
 export abstract class PackageStream<H> extends Transform {
@@ -56,6 +60,7 @@ export abstract class PackageStream<H> extends Transform {
   #isFull = false;
   #resume: (() => void) | undefined;
   #sinceTurn = 0;
+  #release: NodeJS.Timeout | undefined;
 
   /** @internal */
   constructor(machine: Machine<Opening>, options: StreamOptions) {
@@ -78,7 +83,9 @@ export abstract class PackageStream<H> extends Transform {
   }
 
   override _transform(chunk: Buffer, _encoding: BufferEncoding, callback: Callback): void {
-    void this.#step(() => this.#machine.write(chunk as Bytes), callback);
+    const mayHold = chunk.length >= BULK_WRITE;
+    if (mayHold) this.#releaseSoon();
+    void this.#step(() => this.#machine.write(chunk as Bytes, mayHold), callback);
   }
 
   override _flush(callback: Callback): void {
@@ -92,6 +99,7 @@ export abstract class PackageStream<H> extends Transform {
 
   override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
     callback(error);
+    clearTimeout(this.#release);
     this.#resume?.();
     // Settle the pending write now: the validate() or key work that it waits for may never end.
     if (this.#callback) this.#settle(error ?? codedError('Error', 'ERR_STREAM_DESTROYED'));
@@ -126,6 +134,14 @@ export abstract class PackageStream<H> extends Transform {
         await nextTurn();
       }
     }
+  }
+
+  /** An empty write takes its turn among the others, and lets out what the machine holds. */
+  #releaseSoon(): void {
+    this.#release ??= setTimeout(() => {
+      this.#release = undefined;
+      if (this.writable) this.write(EMPTY);
+    }, MAX_HOLD_MS);
   }
 
   #push(data: Bytes): void {

@@ -180,6 +180,23 @@ describe('a round trip', () => {
     }
   });
 
+  it('gathers the output of large writes, and lets it out each time that they pause', async () => {
+    const stream = new EncryptStream({ to });
+    await once(stream, 'data');
+    for (let pause = 0; pause < 2; pause++) {
+      for (let writes = 0; writes < 3; writes++) stream.write(plaintext(4 * CHUNK));
+      expect((await once(stream, 'data'))[0].length).to.equal(12 * (CHUNK + 16));
+    }
+  });
+
+  it('finds damage in a large write without waiting for more input', async () => {
+    const { sealed, bodyAt } = await seal(plaintext(MiB));
+    const stream = new DecryptStream({ key }).resume();
+    stream.write(sealed.subarray(0, bodyAt));
+    stream.write(Buffer.alloc(4 * CHUNK));
+    expectCode((await once(stream, 'error'))[0], 'BODY_TAMPERED');
+  });
+
   it('reports the same header and progress from all three streams', async () => {
     const size = 2 * SEGMENT + 1;
     const options = {
