@@ -24,6 +24,7 @@ export interface RunResult {
 
 /** One package's body: its lengths, its errors and its cipher. It keeps no position. */
 export class Body {
+  readonly backend: Backend;
   readonly task: BodyTask;
   readonly cipher: BodyCipher;
   readonly layout: Layout;
@@ -33,7 +34,6 @@ export class Body {
   readonly outputUnit: number;
   /** The longest input that the declared size or the size limit allows. */
   readonly maxInput: number;
-  readonly #backend: Backend;
   readonly #header: Header;
   readonly #limits: AllLimits;
 
@@ -65,7 +65,7 @@ export class Body {
     header: Header,
     limits: AllLimits,
   ) {
-    this.#backend = backend;
+    this.backend = backend;
     this.#header = header;
     this.#limits = limits;
     this.task = task;
@@ -107,7 +107,7 @@ export class Body {
     const { plainUnit } = this.layout;
     const [plain, sealed] = this.#lengths(input.length, last);
     const [, length] = sides(this.task, plain, sealed);
-    const output = memory?.subarray(0, length) ?? this.#backend.allocate(length);
+    const output = memory?.subarray(0, length) ?? this.backend.allocate(length);
     const failed = await cipher({ firstUnit, last, input, output });
 
     const bytes = firstUnit * plainUnit + (failed === -1 ? plain : failed * plainUnit);

@@ -55,7 +55,7 @@ export abstract class PackageStream<H> extends Transform {
 
   readonly #machine: Machine<Opening>;
   // Not `_construct`: destroy() would wait for it, and a KMS may never answer.
-  #starting: Promise<void> | undefined;
+  readonly #started: Promise<unknown>;
   #callback: Callback | undefined;
   #isFull = false;
   #resume: (() => void) | undefined;
@@ -71,9 +71,8 @@ export abstract class PackageStream<H> extends Transform {
     super(settings);
     this.#machine = machine;
     if (signal) this.#destroyOn(signal);
-    this.#starting = this.#deliver(machine.start()).then(
-      () => (this.#starting = undefined),
-      (error: unknown) => void this.destroy(toError(error)),
+    this.#started = this.#deliver(machine.start()).catch((error: unknown) =>
+      this.destroy(toError(error)),
     );
   }
 
@@ -109,7 +108,8 @@ export abstract class PackageStream<H> extends Transform {
     this.#callback = callback;
     let failure: Error | undefined;
     try {
-      if (this.#starting) await this.#starting;
+      // Awaiting also lets a source start its next read, which then overlaps with this work.
+      await this.#started;
       if (!this.#isGone()) await this.#deliver(outputs());
     } catch (error) {
       failure = toError(error);

@@ -189,6 +189,25 @@ describe('a round trip', () => {
     }
   });
 
+  it('keeps order when large and small writes mix, and gives each piece memory of its own', async () => {
+    const bytes = plaintext(3 * MiB);
+    const sizes = [70000, 40000, 5, 20000, 600000, 32768, 16384];
+    function* writes(whole) {
+      for (let at = 0, i = 0; at < whole.length; i++) {
+        yield whole.subarray(at, (at += sizes[i % sizes.length]));
+      }
+    }
+    const through = (whole, stream) => Readable.from(writes(whole)).pipe(stream).toArray();
+    const sealed = Buffer.concat(await through(bytes, new EncryptStream({ to })));
+    const pieces = [];
+    await pipeline(
+      writes(sealed),
+      new DecryptStream({ key }).on('data', (piece) => pieces.push(piece)),
+    );
+    expectBytes(Buffer.concat(pieces), bytes);
+    for (const piece of pieces) expect(piece.buffer.byteLength).to.equal(piece.length);
+  });
+
   it('finds damage in a large write without waiting for more input', async () => {
     const { sealed, bodyAt } = await seal(plaintext(MiB));
     const stream = new DecryptStream({ key }).resume();
