@@ -1,6 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Transform } from 'readable-stream';
+import { Transform, Writable } from 'readable-stream';
 import type { Machine, Output } from '../core/machine.js';
 import { EMPTY, type Bytes } from '../format/bytes.js';
 import type { Progress } from '../types.js';
@@ -54,8 +54,7 @@ export abstract class PackageStream<H> extends Transform {
   declare removeListener: Listen<H, this>;
 
   readonly #machine: Machine<Opening>;
-  // Not `_construct`: destroy() would wait for it, and a KMS may never answer.
-  readonly #started: Promise<unknown>;
+  #queue = Promise.resolve();
   #callback: Callback | undefined;
   #isFull = false;
   #resume: (() => void) | undefined;
@@ -71,9 +70,14 @@ export abstract class PackageStream<H> extends Transform {
     super(settings);
     this.#machine = machine;
     if (signal) this.#destroyOn(signal);
-    this.#started = this.#deliver(machine.start()).catch((error: unknown) =>
-      this.destroy(toError(error)),
-    );
+    // Not `_construct`: destroy() would wait for it, and a KMS may never answer.
+    this.#enqueue(() => machine.start());
+  }
+
+  // A Duplex of readable-stream forgets the callbacks of corked writes; its Writable does not.
+  override destroy(...args: Parameters<Transform['destroy']>): this {
+    Writable.prototype.destroy.apply(this, args as [Error?]);
+    return this;
   }
 
   // Transform's own `_write` applies backpressure only between writes; `#deliver` does it within.
@@ -84,11 +88,12 @@ export abstract class PackageStream<H> extends Transform {
   override _transform(chunk: Buffer, _encoding: BufferEncoding, callback: Callback): void {
     const mayHold = chunk.length >= BULK_WRITE;
     if (mayHold) this.#releaseSoon();
-    void this.#step(() => this.#machine.write(chunk as Bytes, mayHold), callback);
+    this.#enqueue(() => this.#machine.write(chunk as Bytes, mayHold), callback);
   }
 
   override _flush(callback: Callback): void {
-    void this.#step(() => this.#machine.end(), callback);
+    clearTimeout(this.#release);
+    this.#enqueue(() => this.#machine.end(), callback);
   }
 
   override _read(): void {
@@ -104,17 +109,20 @@ export abstract class PackageStream<H> extends Transform {
     if (this.#callback) this.#settle(error ?? codedError('Error', 'ERR_STREAM_DESTROYED'));
   }
 
-  async #step(outputs: () => AsyncIterable<Output<Opening>>, callback: Callback): Promise<void> {
-    this.#callback = callback;
-    let failure: Error | undefined;
-    try {
-      // Awaiting also lets a source start its next read, which then overlaps with this work.
-      await this.#started;
-      if (!this.#isGone()) await this.#deliver(outputs());
-    } catch (error) {
-      failure = toError(error);
-    }
-    this.#settle(failure);
+  /**
+   * Calls the machine once all earlier calls are drained. That is never at once, so a source has
+   * started its next read, which then overlaps with this work.
+   */
+  #enqueue(outputs: () => AsyncIterable<Output<Opening>>, callback?: Callback): void {
+    if (callback) this.#callback = callback;
+    this.#queue = this.#queue.then(async () => {
+      try {
+        if (!this.#isGone()) await this.#deliver(outputs());
+      } catch (error) {
+        this.destroy(toError(error));
+      }
+      if (callback) this.#settle(undefined);
+    });
   }
 
   async #deliver(outputs: AsyncIterable<Output<Opening>>): Promise<void> {
@@ -136,11 +144,10 @@ export abstract class PackageStream<H> extends Transform {
     }
   }
 
-  /** An empty write takes its turn among the others, and lets out what the machine holds. */
   #releaseSoon(): void {
     this.#release ??= setTimeout(() => {
       this.#release = undefined;
-      if (this.writable) this.write(EMPTY);
+      this.#enqueue(() => this.#machine.write(EMPTY));
     }, MAX_HOLD_MS);
   }
 

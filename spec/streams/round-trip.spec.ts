@@ -208,6 +208,16 @@ describe('a round trip', () => {
     for (const piece of pieces) expect(piece.buffer.byteLength).to.equal(piece.length);
   });
 
+  it('lets gathered output out while corked, and never asks for a drain by itself', async () => {
+    const stream = new EncryptStream({ to, highWaterMark: 0 });
+    await once(stream, 'data');
+    await new Promise((resolve) => stream.write(plaintext(4 * CHUNK), resolve));
+    stream.cork();
+    expect((await once(stream, 'data'))[0].length).to.equal(4 * (CHUNK + 16));
+    // Duplex.toWeb drops a chunk that it is given while this is true.
+    expect(stream.writableNeedDrain).to.equal(false);
+  });
+
   it('finds damage in a large write without waiting for more input', async () => {
     const { sealed, bodyAt } = await seal(plaintext(MiB));
     const stream = new DecryptStream({ key }).resume();
@@ -277,6 +287,17 @@ describe('a round trip', () => {
       expect(one.subarray(start, end)).not.to.deep.equal(other.subarray(start, end));
     }
     expect((await decrypt(one.buffer, { key: options.to })).data.toString()).to.equal('same');
+  });
+
+  it('never uses a salt twice, for the body or for a passphrase', async () => {
+    const [one, other] = await Promise.all([1, 2].map(() => encrypt('', { passphrase: 'same' })));
+    // With no metadata, the manifest ends at byte 46. The scrypt entry is just before the MAC.
+    for (const [start, end] of [
+      [46, 70],
+      [-105, -89],
+    ]) {
+      expect(one.subarray(start, end)).not.to.deep.equal(other.subarray(start, end));
+    }
   });
 
   it('is made of readable-stream Transforms', () => {

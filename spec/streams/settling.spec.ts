@@ -131,6 +131,14 @@ describe('the order on reading', () => {
     }
   }
 
+  it('calls back a write that is corked when the stream is destroyed', async () => {
+    const stream = new EncryptStream({ to });
+    stream.cork();
+    const written = new Promise((resolve) => stream.write(bytes, resolve));
+    stream.destroy();
+    expect((await written).code).to.equal('ERR_STREAM_DESTROYED');
+  });
+
   it('takes a rejection with no reason as a failure', async () => {
     const stream = new DecryptStream({ key, validate: () => Promise.reject() });
     expect((await failure(pipeline(Readable.from([sealed]), stream, buffer))).message).to.match(

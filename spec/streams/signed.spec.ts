@@ -1,6 +1,7 @@
 import { constants, sign } from 'node:crypto';
 import { expect } from 'chai';
 import { decrypt, DecryptStream, encrypt, HeaderParserStream, loadKey, readHeader } from 'sealpack';
+import { generateOneTimeKey } from '../../dist/crypto/signatures.js';
 import { chunksUnder, forge } from '../support/forge.ts';
 import {
   expectBytes,
@@ -18,6 +19,10 @@ import {
 import { key, kms, senders, signedBy, signWith, stranger, to } from '../support/keys.ts';
 
 describe('a signed package', () => {
+  it('has a one-time key that cannot be exported', async () => {
+    expect((await generateOneTimeKey()).privateKey.extractable).to.equal(false);
+  });
+
   for (const [type, sender] of Object.entries(senders)) {
     it(`by a ${type} key is verified whole with no private key`, async () => {
       const { sealed } = await seal(plaintext(SEGMENT + 9), { signWith: sender.privateKey });
