@@ -3,11 +3,15 @@ import type { Piece } from '../core/machine.js';
 import type { BodyCipher } from '../crypto/body-cipher.js';
 import { fault } from '../errors.js';
 import type { Bytes } from '../format/bytes.js';
+import { bodyLength, layoutOf } from '../format/offsets.js';
 import type { RegularFile } from './input.js';
+import { withLaneMemory } from './lane-memory.js';
 import { hireWorkers } from './workers.js';
 
 /** Plaintext in one run: enough that trips to the thread pool and to a worker hardly count. */
 const RUN_SIZE = 2 * 1024 * 1024;
+/** Room for any run's input and output. */
+const LANE_LENGTH = 2 * bodyLength(layoutOf(true), RUN_SIZE);
 const MIN_SIZE = 4 * RUN_SIZE;
 /** Below this, the work is done before a worker has started. */
 const MIN_SIZE_FOR_WORKERS = 64 * 1024 * 1024;
@@ -67,24 +71,23 @@ export async function runLanes(
   let nextRun = 0;
   let delivered: Promise<void> = Promise.resolve();
 
-  async function runLane(): Promise<void> {
-    const shared = new SharedArrayBuffer(runLength + units * body.layout.sealedUnit);
-    const memory = new Uint8Array(shared) as Uint8Array as Bytes;
+  async function runLane(memory: Bytes): Promise<void> {
     while (nextRun < runCount) {
       const result = processRun(nextRun++, memory);
-      // Its failure is raised in its turn, below.
-      result.catch(() => undefined);
-      delivered = delivered.then(async () => {
+      const turn = (delivered = delivered.then(async () => {
         const piece = await result;
         await deliver(piece);
         if (piece.error) throw piece.error;
-      });
-      await delivered;
+      }));
+      // Also after another lane's failure, this one's memory is in use until its own run settles.
+      await Promise.allSettled([result, turn]);
+      await turn;
     }
   }
 
   try {
-    await Promise.all(Array.from({ length: workers ? LANES_WITH_WORKERS : LANES }, runLane));
+    const lane = () => withLaneMemory(LANE_LENGTH, runLane);
+    await Promise.all(Array.from({ length: workers ? LANES_WITH_WORKERS : LANES }, lane));
   } finally {
     await workers?.dismiss();
   }

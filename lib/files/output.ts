@@ -90,7 +90,7 @@ async function openAtomic(path: string, mode: number | undefined): Promise<Outpu
       unflushed = 0;
       // The system reports a write error to one sync only, so each result is awaited in the end.
       await flushing;
-      flushing = handle.datasync();
+      flushing = handle.datasync().catch(unlessForbidden);
       flushing.catch(() => undefined);
     },
 
@@ -98,7 +98,7 @@ async function openAtomic(path: string, mode: number | undefined): Promise<Outpu
       await flushing;
       // The umask may have taken bits away. Some file systems have no modes at all.
       if (mode !== undefined) await handle.chmod(mode).catch(() => undefined);
-      await handle.sync();
+      await handle.sync().catch(unlessForbidden);
       await handle.close();
       await rename(temporary, target);
       forget();
@@ -111,6 +111,11 @@ async function openAtomic(path: string, mode: number | undefined): Promise<Outpu
       forget();
     },
   };
+}
+
+/** Under its permission model, Node forbids every sync. */
+function unlessForbidden(error: NodeJS.ErrnoException): void {
+  if (error.code !== 'ERR_ACCESS_DENIED') throw error;
 }
 
 /** Output goes where a symbolic link points, even if nothing is there yet. The link stays. */

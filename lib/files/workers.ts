@@ -92,9 +92,6 @@ function hire(url: URL, workerData: WorkerData): Hired {
       worker.postMessage(job);
       return new Promise((resolve) => waiting.push(resolve));
     },
-    dismiss() {
-      waiting.length = 0;
-      return worker.terminate();
-    },
+    dismiss: () => worker.terminate(),
   };
 }

@@ -151,6 +151,26 @@ describe('a large file', function () {
       for (const name of names) expectBytes((await decrypt(read(name), { key })).data, bytes);
     });
 
+    it("uses an earlier file's memory again, also after a failure", async () => {
+      const Original = SharedArrayBuffer;
+      const made = [];
+      globalThis.SharedArrayBuffer = new Proxy(Original, {
+        construct: (_, [length]) => made[made.push(new Original(length)) - 1],
+      });
+      try {
+        fs.writeFileSync(path('sealed'), flip(await encrypt(bytes, { to }), 9 * MiB));
+        for (let round = 0; round < 3; round++) {
+          await refuses(decryptFile(path('sealed'), path('out'), { key }), 'BODY_TAMPERED');
+          await encryptFile(path('plain'), path('out'), { to });
+          expectBytes((await decrypt(read('out'), { key })).data, bytes);
+        }
+      } finally {
+        globalThis.SharedArrayBuffer = Original;
+      }
+      // Six files in eight lanes each; a failed one's last lanes may still be busy for the next.
+      expect(made.filter(({ byteLength }) => byteLength > MiB)).to.have.length.at.most(16);
+    });
+
     it('can be aborted, which leaves no file and no worker', async () => {
       const controller = new AbortController();
       const reason = new Error('Enough.');
