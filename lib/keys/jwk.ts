@@ -110,8 +110,10 @@ export async function normalise(
   }
 
   const publicJwk = pick(jwk, info.publicMembers);
-  const secret = isPrivate ? { jwk: { ...publicJwk, ...pick(jwk, PRIVATE_MEMBERS) } } : undefined;
-  if (type === 'rsa') checkRsa(secret?.jwk ?? publicJwk);
+  const whole = { ...publicJwk, ...pick(jwk, PRIVATE_MEMBERS) };
+  if (type === 'rsa') checkRsa(whole);
+  // PKCS#8 is kept because a JWK loses an RSA key's third prime.
+  const secret = isPrivate ? { ...source, jwk: whole } : undefined;
   return { type, publicJwk, secret, purpose: info.purpose ?? purpose };
 }
 

@@ -11,7 +11,7 @@ export interface KeyParts {
   /** The members that a thumbprint covers, in its order. Empty for a shared key. */
   readonly publicJwk: Jwk;
   /** The whole private or shared key, or a handle to one that cannot be exported. */
-  readonly secret: { jwk: Jwk } | { handle: CryptoKey } | undefined;
+  readonly secret: { jwk: Jwk; pkcs8?: Bytes } | { handle: CryptoKey } | undefined;
   /** Set where the key says that it has one purpose only. */
   readonly purpose: Purpose | undefined;
 }
@@ -122,6 +122,8 @@ export async function importSecret(
   usages: KeyUsage[],
 ): Promise<CryptoKey> {
   if (!secret || 'jwk' in secret) {
+    if (secret?.pkcs8)
+      return crypto.subtle.importKey('pkcs8', secret.pkcs8, algorithm, false, usages);
     return crypto.subtle.importKey('jwk', secret?.jwk as Jwk, algorithm, false, usages);
   }
   const { name, hash } = secret.handle.algorithm as { name: string; hash?: { name: string } };
