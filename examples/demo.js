@@ -80,7 +80,9 @@ async function send(path, pieceSize) {
 
 function receive(socket, key) {
   const parser = new HeaderParserStream({ flag: 'THEME' });
-  parser.on('header', (header) => console.log('The header has arrived:', header));
+  parser.on('header', (header) =>
+    console.log('The header has arrived, and no key has checked it yet:', header),
+  );
   return pipeline(socket, parser, new DecryptStream({ key }), sha256);
 }
 

@@ -4,7 +4,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 
-const versions = process.argv.length > 2 ? process.argv.slice(2) : ['20.19.0', '22', '24', '26'];
+// Before 20.19.3, Node warns on stderr that X25519 and Ed25519 are experimental.
+const versions = process.argv.length > 2 ? process.argv.slice(2) : ['20.19.3', '22', '24', '26'];
 const name = `node-${process.platform}-${process.arch}`;
 
 for (const version of versions) {

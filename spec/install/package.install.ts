@@ -61,7 +61,7 @@ describe('the package', function () {
       const built = sources.flatMap((source) =>
         ['.js', '.js.map', '.d.ts'].map((ending) => `dist/${source.slice(4, -3)}${ending}`),
       );
-      const manual = tracked.match(/^(README|docs\/[^/]+)\.md$/gm);
+      const manual = tracked.match(/^(README\.md|docs\/.+)$/gm);
       expect(files).to.have.members(['package.json', 'LICENSE', ...manual, ...sources, ...built]);
     });
 
