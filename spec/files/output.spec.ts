@@ -68,6 +68,25 @@ describe('file output', () => {
     expectBytes(fs.readFileSync(path('out')), bytes);
   });
 
+  for (const method of ['sync', 'datasync']) {
+    it(`does not replace the target if the disk fails a ${method}`, async () => {
+      fs.truncateSync(path('plain'), 65 * MiB);
+      const handle = await open(path('out'), 'w');
+      await handle.writeFile('old');
+      await handle.close();
+      const prototype = Object.getPrototypeOf(handle);
+      const original = prototype[method];
+      const fault = Object.assign(new Error('i/o error'), { code: 'EIO' });
+      prototype[method] = () => Promise.reject(fault);
+      try {
+        expect(await failure(encryptFile(path('plain'), path('out'), { to }))).to.equal(fault);
+      } finally {
+        prototype[method] = original;
+      }
+      expect([added(), text('out')]).to.eql([['out'], 'old']);
+    });
+  }
+
   it('is whole at a size where it is synced along the way', async () => {
     fs.truncateSync(path('plain'), 65 * MiB);
     await encryptFile(path('plain'), path('out'), { to });

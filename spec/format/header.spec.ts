@@ -28,7 +28,6 @@ describe('a header', () => {
   const MALFORMED = {
     'a size marker of 2': { sizeField: [2] },
     'a size of 2^52': { size: 2 ** 52 },
-    'a field that runs past the end': { sender: [1, 0xff, 0xff] },
     'bytes after the manifest': { afterManifest: 'x' },
     'bytes after the MAC': { afterMac: 'x' },
     'metadata that is not JSON': { metadata: '{a:1}' },
@@ -65,6 +64,11 @@ describe('a header', () => {
       await refuses(readHeader(forge(fields).header, { key: kms }), 'MALFORMED_HEADER');
     });
   }
+
+  it('with a field that runs past its end is refused at that field', async () => {
+    const { header } = forge({ sender: [1, 0xff, 0xff] });
+    await refuses(readHeader(header), 'MALFORMED_HEADER', /runs past/);
+  });
 
   it('with an unknown kind of sender is of a later format', async () => {
     await refuses(
