@@ -1,5 +1,6 @@
 // One of sealpack's ways of working, at one size.
 import { createHash } from 'node:crypto';
+import { statSync } from 'node:fs';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import * as sealpack from '../../dist/index.js';
@@ -52,6 +53,11 @@ const PREPARE = {
   chain: () => () => chain(0),
   slowSink: () => () => chain(10),
   encryptFile: () => () => sealpack.encryptFile(from, to, sealing),
+  manyFiles: () => async () => {
+    for (let done = 0; done < size; done += statSync(from).size) {
+      await sealpack.encryptFile(from, to, sealing);
+    }
+  },
   decryptFile: () => () => sealpack.decryptFile(from, to, opening),
   encryptWrite: () => oneWrite(new sealpack.EncryptStream(sealing), Buffer.alloc(size, 1)),
   decryptWrite: async () =>

@@ -1,4 +1,4 @@
-// The ceiling for a Transform: one GCM message, which releases plaintext before its tag is checked.
+// The simplest cipher Transform: one GCM message, which releases plaintext before its tag is checked.
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 

@@ -3,7 +3,7 @@ import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, table, targets, whole } from '../support/figures.js';
-import { GiB } from '../support/measure.js';
+import { GiB, MiB } from '../support/measure.js';
 import { child } from '../support/run.js';
 
 const SIZES = [1, 5, 10];
@@ -22,6 +22,13 @@ export async function run(folder) {
       await record('three streams', { way: 'chain' });
       if (!signed) await record('three streams, slow sink', { way: 'slowSink' });
       await writeFile(plain, '');
+      await truncate(plain, 64 * MiB);
+      if (!signed)
+        await record('`encryptFile`, in files of 64 MiB', {
+          way: 'manyFiles',
+          from: plain,
+          to: devNull,
+        });
       await truncate(plain, size);
       await record('`encryptFile`', { way: 'encryptFile', from: plain, to: sealed });
       await record('`decryptFile`', { way: 'decryptFile', from: sealed, to: devNull });

@@ -11,6 +11,7 @@ const ROUNDS = 5;
 const DIRECTIONS = ['encrypt', 'decrypt'];
 
 const CONTENDERS = [
+  ['PassThrough, no cipher', 'none', {}],
   ['bare createCipheriv', 'bare', {}],
   ['sealpack', 'sealpack', {}],
   ['sealpack, signed', 'sealpack', { signed: true }],
@@ -70,7 +71,7 @@ export async function run(folder) {
 }
 
 function report(rows) {
-  const [bare, ours, signed, ...peers] = rows;
+  const [, bare, ours, signed, ...peers] = rows;
   const fastest = {
     rates: DIRECTIONS.map((_, way) => Math.max(...peers.map(({ rates }) => rates[way]))),
   };
