@@ -104,12 +104,13 @@ export class LoadedKey implements Key {
     );
   }
 
-  secretKey(algorithm: ImportAlgorithm, usages: KeyUsage[]): Promise<CryptoKey> {
-    return this.#once('secret', algorithm, () => importSecret(this.#parts, algorithm, usages));
+  /** Each `copy` is imported apart from the others. */
+  secretKey(algorithm: ImportAlgorithm, usages: KeyUsage[], copy = 0): Promise<CryptoKey> {
+    return this.#once(copy, algorithm, () => importSecret(this.#parts, algorithm, usages));
   }
 
-  #once(half: string, { name, hash }: ImportAlgorithm, load: () => Promise<CryptoKey>) {
-    const id = [half, name, hash].join();
+  #once(slot: 'public' | number, { name, hash }: ImportAlgorithm, load: () => Promise<CryptoKey>) {
+    const id = [slot, name, hash].join();
     const key = this.#imported.get(id) ?? load();
     this.#imported.set(id, key);
     return key;

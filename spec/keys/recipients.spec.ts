@@ -55,6 +55,13 @@ describe('recipients', () => {
     );
   });
 
+  it('open many packages at once with one loaded RSA key', async () => {
+    const loaded = await loadKey(key);
+    const texts = Array.from({ length: 9 }, (_, index) => `package ${index}`);
+    const roundTrip = async (text) => open(await encrypt(text, { to }), { key: loaded });
+    expect(await Promise.all(texts.map(roundTrip))).to.deep.equal(texts);
+  });
+
   it('can be several, of which each opens it; one given twice is listed once', async () => {
     const pairs = ['rsa', 'x25519', 'p256', 'aes-kw'].map((type) => recipients[type]);
     const sealed = await encrypt('hello', {
