@@ -52,6 +52,9 @@ export function member(jwk: Record<string, unknown>, name: string): Bytes {
   }
 }
 
+/** Node locks an RSA key while it decrypts, so there is a copy for each thread of its pool. */
+const RSA_COPIES = 4;
+
 /** A key that has been read and checked. Printing or serialising it shows no secret. */
 export class LoadedKey implements Key {
   readonly type: KeyType;
@@ -59,6 +62,7 @@ export class LoadedKey implements Key {
   readonly isPrivate: boolean;
   readonly #parts: KeyParts;
   readonly #imported = new Map<string, Promise<CryptoKey>>();
+  #decryptions = 0;
 
   constructor(parts: KeyParts, keyId: string) {
     this.type = parts.type;
@@ -104,8 +108,8 @@ export class LoadedKey implements Key {
     );
   }
 
-  /** Each `copy` is imported apart from the others. */
-  secretKey(algorithm: ImportAlgorithm, usages: KeyUsage[], copy = 0): Promise<CryptoKey> {
+  secretKey(algorithm: ImportAlgorithm, usages: KeyUsage[]): Promise<CryptoKey> {
+    const copy = algorithm.name === 'RSA-OAEP' ? this.#decryptions++ % RSA_COPIES : 0;
     return this.#once(copy, algorithm, () => importSecret(this.#parts, algorithm, usages));
   }
 

@@ -4,10 +4,6 @@ import { orUndefined, type RecipientType } from './recipient.js';
 
 const OAEP = { name: 'RSA-OAEP', hash: 'SHA-256', label: label('rsa') };
 
-/** Node locks a key while it decrypts, so unwraps rotate over a copy for each thread of its pool. */
-const COPIES = 4;
-let copy = 0;
-
 export const rsa: RecipientType = {
   async wrap(key, fileKey) {
     const publicKey = await key.publicKey(OAEP, ['encrypt']);
@@ -17,8 +13,7 @@ export const rsa: RecipientType = {
   },
 
   async unwrap(key, wrapped) {
-    copy = (copy + 1) % COPIES;
-    const privateKey = await key.secretKey(OAEP, ['decrypt'], copy);
+    const privateKey = await key.secretKey(OAEP, ['decrypt']);
     return orUndefined(crypto.subtle.decrypt(OAEP, privateKey, wrapped));
   },
 };
