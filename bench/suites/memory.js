@@ -22,13 +22,14 @@ export async function run(folder) {
       await record('three streams', { way: 'chain' });
       if (!signed) await record('three streams, slow sink', { way: 'slowSink' });
       await writeFile(plain, '');
-      await truncate(plain, 64 * MiB);
-      if (!signed)
+      if (!signed) {
+        await truncate(plain, 64 * MiB);
         await record('`encryptFile`, in files of 64 MiB', {
           way: 'manyFiles',
           from: plain,
           to: devNull,
         });
+      }
       await truncate(plain, size);
       await record('`encryptFile`', { way: 'encryptFile', from: plain, to: sealed });
       await record('`decryptFile`', { way: 'decryptFile', from: sealed, to: devNull });

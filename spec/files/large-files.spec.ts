@@ -102,10 +102,7 @@ describe('a large file', function () {
           const stream = await run(new DecryptStream(opening), damaged);
           const output = fs.openSync(path('released'), 'w');
           const error = await failure(
-            decryptFile(path('sealed'), `/dev/fd/${output}`, {
-              ...opening,
-              onProgress: workers.length === 0 || answers === 0 ? onProgress : undefined,
-            }),
+            decryptFile(path('sealed'), `/dev/fd/${output}`, { ...opening, onProgress }),
           );
           fs.closeSync(output);
           expect({ ...error, message: error.message }).to.eql({
