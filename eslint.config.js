@@ -1,43 +1,52 @@
+import { builtinModules } from 'node:module';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-// What each folder of lib/ may import besides itself and the small files at the top of lib/.
-const CORE = ['core', 'keys', 'crypto', 'format'];
+// What each folder of lib/ may import besides itself, errors.ts and types.ts.
+const CORE = ['core', 'keys', 'crypto', 'format', 'util'];
 const MAY_IMPORT = {
-  format: [],
-  crypto: ['format'],
-  keys: ['crypto', 'format'],
-  core: ['keys', 'crypto', 'format'],
-  web: CORE,
-  streams: CORE,
-  files: CORE,
-  http: CORE,
-  classic: ['streams', ...CORE],
-  cli: ['files', 'classic', ...CORE],
+  util: [],
+  format: CORE.slice(4),
+  crypto: CORE.slice(3),
+  keys: CORE.slice(2),
+  core: CORE.slice(1),
+  gate: CORE,
+  node: CORE,
+  web: ['gate', ...CORE],
+  http: ['gate', 'node', ...CORE],
+  fetch: ['gate', ...CORE],
+  tus: ['http', 'fetch', 'gate', 'node', ...CORE],
+  zip: ['node', ...CORE],
+  classic: ['node', ...CORE],
+  cli: ['zip', 'classic', 'web', 'gate', 'node', ...CORE],
 };
-const RUNS_IN_BROWSERS = ['format', 'crypto', 'keys', 'core', 'web'];
+const PORTABLE = [...CORE, 'gate', 'web', 'fetch'];
+const OF_NODE = `^(node:.*|(${builtinModules.filter((name) => !name.includes('/')).join('|')})(\\x2f.*)?|readable-stream|commander)$`;
 
-function layer(folder, inBrowsers) {
-  const others = Object.keys(MAY_IMPORT).filter(
-    (other) => other !== folder && !MAY_IMPORT[folder].includes(other),
-  );
+/** Holds for `import()` as for `import`. A selector cannot contain a slash, hence \x2f. */
+function layer(mayImport, isPortable) {
+  const others = Object.keys(MAY_IMPORT).filter((folder) => !mayImport.includes(folder));
   const patterns = [
     {
-      regex: `\\.\\./((${others.join('|')})/|index\\.js)`,
-      message: 'Imports point one way: shells, core, keys, crypto, format.',
+      regex: `\\.\\x2f((${others.join('|')})\\x2f|\\.\\.\\x2findex\\.js)|^(\\.\\.\\x2findex\\.js|sealpack)$`,
+      message: 'Imports point one way: see docs/architecture.md.',
     },
-    inBrowsers && {
-      regex: '^node:|^readable-stream$|node-backend',
-      message: 'This code also runs in browsers.',
-    },
+    ...(isPortable ? [{ regex: OF_NODE, message: 'This code also runs in browsers.' }] : []),
   ];
   return {
-    'no-restricted-imports': ['error', { patterns: patterns.filter(Boolean) }],
+    'no-restricted-imports': ['error', { patterns }],
+    'no-restricted-syntax': [
+      'error',
+      ...patterns.map(({ regex, message }) => ({
+        selector: `ImportExpression[source.value=/${regex}/]`,
+        message,
+      })),
+    ],
     'no-restricted-globals': [
       'error',
-      ...(inBrowsers ? ['Buffer', 'process', 'setImmediate'] : []),
+      ...(isPortable ? ['Buffer', 'process', 'setImmediate', 'require', 'global'] : []),
     ],
   };
 }
@@ -63,12 +72,12 @@ export default defineConfig(
       '@typescript-eslint/non-nullable-type-assertion-style': 'off',
     },
   },
-  Object.keys(MAY_IMPORT).map((folder) => ({
+  // Every entry point loads what is at the top of lib/, so a new file there is portable too.
+  { files: ['lib/*.ts'], ignores: ['lib/index.ts'], rules: layer([], true) },
+  Object.entries(MAY_IMPORT).map(([folder, others]) => ({
     files: [`lib/${folder}/**/*.ts`],
-    rules: layer(folder, RUNS_IN_BROWSERS.includes(folder)),
+    rules: layer([folder, ...others], PORTABLE.includes(folder)),
   })),
-  {
-    files: ['lib/crypto/node-backend.ts'],
-    rules: { ...layer('crypto', false), 'no-restricted-globals': 'off' },
-  },
+  // The "node" condition of sealpack/fetch, which adds Node's cipher.
+  { files: ['lib/fetch/node.ts'], rules: layer(['fetch', 'node', ...MAY_IMPORT.fetch], false) },
 );

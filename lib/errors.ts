@@ -1,6 +1,15 @@
-/** The stable codes of {@link SealpackError}. A later release may add to them. */
+/**
+ * The stable codes of {@link SealpackError}. A later release may add to them. Two groups recur in
+ * the documentation of readers:
+ *
+ * - **Header errors:** `INVALID_KEY`, `NOT_A_PACKAGE`, `UNSUPPORTED_VERSION`, `WRONG_FLAG`,
+ *   `MALFORMED_HEADER`, `LIMIT_EXCEEDED`, `TRUNCATED`, `UNTRUSTED_SIGNER`, `HEADER_TAMPERED`,
+ *   `NO_MATCHING_KEY` and `REJECTED`.
+ * - **Body errors:** `BODY_TAMPERED`, `TRUNCATED`, `SIZE_MISMATCH` and `LIMIT_EXCEEDED`.
+ */
 export type ErrorCode = `ERR_SEALPACK_${Fault}`;
 
+/** A code without its prefix. */
 export type Fault =
   | 'NOT_A_PACKAGE'
   | 'WRONG_FLAG'
@@ -17,11 +26,13 @@ export type Fault =
   | 'REJECTED'
   | 'SAME_FILE'
   | 'TIMEOUT'
-  | 'UPLOAD_FAILED';
+  | 'UPLOAD_FAILED'
+  | 'BAD_ARCHIVE';
 
 interface Details {
   offset?: number;
   status?: number;
+  cause?: unknown;
 }
 
 /**
@@ -42,14 +53,20 @@ export class SealpackError extends Error {
   /** From `upload()`: the HTTP status with which the server refused. */
   declare readonly status?: number;
 
+  /**
+   * @param code - What a program tests.
+   * @param message - For people. A gate sends it to the client.
+   * @param details - `offset`, `status`, and the `cause` that this error wraps.
+   */
   constructor(code: ErrorCode, message: string, details?: Details) {
-    super(message);
+    super(message, details && 'cause' in details ? { cause: details.cause } : undefined);
     this.code = code;
     if (details?.offset !== undefined) this.offset = details.offset;
     if (details?.status !== undefined) this.status = details.status;
   }
 }
 
+/** A {@link SealpackError}, from its code without the prefix. */
 export function fault(name: Fault, message: string, details?: Details): SealpackError {
   return new SealpackError(`ERR_SEALPACK_${name}`, message, details);
 }

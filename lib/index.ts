@@ -1,11 +1,8 @@
 export { SealpackError, type ErrorCode } from './errors.js';
-export { decryptFile, encryptFile } from './files/files.js';
-export { decrypt, encrypt, loadKey } from './files/in-memory.js';
-export { openPackage, readHeader, type OpenPackage } from './files/random-access.js';
-export { generateKeyPair } from './keys/generate.js';
-export { DecryptStream } from './streams/decrypt-stream.js';
-export { EncryptStream } from './streams/encrypt-stream.js';
-export { HeaderParserStream } from './streams/header-parser-stream.js';
-export type { StreamOptions } from './streams/package-stream.js';
-export { RekeyStream } from './streams/rekey-stream.js';
+export { decrypt, encrypt } from './node/buffers.js';
+export * from './node/files.js';
+export * from './node/keys.js';
+export type { StreamOptions } from './node/package-stream.js';
+export { openPackage, readHeader, type OpenPackage } from './node/random-access.js';
+export { DecryptStream, EncryptStream, HeaderParserStream, RekeyStream } from './node/streams.js';
 export type * from './types.js';

@@ -1,14 +1,21 @@
 // The public types that every entry point shares. They compile with Node's types alone, and with
 // the DOM library alone.
 
+/** Whatever JSON can hold. */
 export type JsonValue = string | number | boolean | null | readonly JsonValue[] | Metadata;
 
+/** A JSON object of the application's own. No name in it means anything to sealpack. */
 export interface Metadata {
   readonly [name: string]: JsonValue | undefined;
 }
 
 /** What a package says about itself. Frozen, at every depth. */
 export interface Header {
+  /**
+   * 43 base64url characters that name this package. A rekey keeps them. It is as trustworthy as
+   * the metadata: see `authenticated`.
+   */
+  readonly id: string;
   readonly flag: string;
   readonly formatVersion: number;
   /** Anyone can read it. Until `authenticated` is true, anyone could have written it. */
@@ -32,6 +39,7 @@ export interface DecryptedHeader extends Header {
   readonly privateMetadata: Metadata;
 }
 
+/** How far some work has come. */
 export interface Progress {
   /** Plaintext bytes dealt with so far. */
   readonly bytes: number;
@@ -39,6 +47,7 @@ export interface Progress {
   readonly total: number | undefined;
 }
 
+/** What a reader will spend on one package. Beyond these it fails with `LIMIT_EXCEEDED`. */
 export interface Limits {
   /** In bytes, preamble included. Default 256 KiB. */
   maxHeaderSize?: number | undefined;
@@ -52,6 +61,7 @@ export interface Limits {
   maxSize?: number | undefined;
 }
 
+/** The kinds of key. `ed25519` only signs; `rsa` and `p256` can also sign. */
 export type KeyType = 'rsa' | 'x25519' | 'p256' | 'mlkem768x25519' | 'aes-kw' | 'ed25519';
 
 /** A key that `loadKey()` has read. Pass it on, and no package pays for reading it again. */
@@ -88,25 +98,38 @@ export type KeyInput =
   | CryptoKeyLike
   | { readonly publicKey: CryptoKeyLike; readonly privateKey: CryptoKeyLike };
 
+/** The second argument of a custom `wrap`, `unwrap` or `sign`. */
+interface CustomCall {
+  /** Aborts when the stream is destroyed, or the caller's own signal aborts. */
+  readonly signal: AbortSignal;
+}
+
 /** A recipient whose key stays in a KMS or an HSM. */
 export interface CustomRecipient {
   readonly type: string;
   readonly keyId: string;
-  wrap(fileKey: Uint8Array): Uint8Array | Promise<Uint8Array>;
+  wrap(fileKey: Uint8Array, call: CustomCall): Uint8Array | Promise<Uint8Array>;
 }
 
 /** The receiving side of a {@link CustomRecipient}. */
 export interface CustomKey {
   readonly type: string;
   readonly keyId: string;
-  unwrap(wrapped: Uint8Array): Uint8Array | Promise<Uint8Array>;
+  /** Gives `undefined` where `wrapped` does not decrypt. Throws only for a fault of its own. */
+  unwrap(
+    wrapped: Uint8Array,
+    call: CustomCall,
+  ): Uint8Array | undefined | Promise<Uint8Array | undefined>;
 }
 
 /** A sender whose key stays in a KMS or an HSM. `sign` is called once for each package. */
 export interface CustomSigner {
   readonly publicKey: KeyInput;
   /** Ed25519, ECDSA with SHA-256 (DER or `r ‖ s`), or RSA-PSS with SHA-256 and a 32-byte salt. */
-  sign(message: Uint8Array): Uint8Array | ArrayBuffer | Promise<Uint8Array | ArrayBuffer>;
+  sign(
+    message: Uint8Array,
+    call: CustomCall,
+  ): Uint8Array | ArrayBuffer | Promise<Uint8Array | ArrayBuffer>;
 }
 
 type OneOrMany<T> = T | readonly T[];
@@ -119,6 +142,15 @@ export type KeyResolver = (
   | undefined
   | Promise<OneOrMany<KeyInput | CustomKey> | undefined>;
 
+/** A sender's public key, or a JWK set of them. */
+export type SenderKeys = KeyInput | { readonly keys: readonly JwkLike[] };
+
+/** Finds the sender's key by its id, which is a stranger's choice of 43 base64url characters. */
+export type SenderResolver = (
+  keyId: string,
+) => OneOrMany<SenderKeys> | undefined | Promise<OneOrMany<SenderKeys> | undefined>;
+
+/** What a sender puts in a package. */
 export interface EncryptOptions {
   /** Who can open the package. Give this or `passphrase`. */
   to?: OneOrMany<KeyInput | CustomRecipient> | undefined;
@@ -134,11 +166,12 @@ export interface EncryptOptions {
   signWith?: KeyInput | CustomSigner | undefined;
 }
 
+/** What a reader demands of a package. */
 export interface ReadOptions<H extends Header = Header> {
   /** The flags to accept. Default: any. */
   flag?: OneOrMany<string> | undefined;
-  /** Demands a signature by one of these keys. */
-  signedBy?: OneOrMany<KeyInput> | undefined;
+  /** Demands a signature by one of these keys. `'anyone'` says on purpose that none is needed. */
+  signedBy?: OneOrMany<SenderKeys> | SenderResolver | undefined;
   /** Runs after every built-in check. Refuses by returning `false` or by throwing. */
   validate?: ((header: H) => unknown) | undefined;
   limits?: Limits | undefined;
@@ -150,10 +183,13 @@ interface Secret {
   passphrase?: string | undefined;
 }
 
+/** For a reader that needs a key. */
 export interface DecryptOptions extends ReadOptions<DecryptedHeader>, Secret {}
 
+/** For a reader that can do without a key. */
 export interface ReadHeaderOptions extends ReadOptions, Secret {}
 
+/** For a reader that gives the package new recipients. */
 export interface RekeyOptions extends DecryptOptions {
   /** The new recipients, in place of all the old ones. Give this or `newPassphrase`. */
   to?: EncryptOptions['to'];

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import * as sealpack from '../../dist/index.js';
+import * as sealpack from '../../dist/bundle/index.js';
 import { measure, MiB } from '../support/measure.js';
 
 const { way, size, keys, signed, from, to } = JSON.parse(process.argv[2]);

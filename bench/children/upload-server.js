@@ -6,7 +6,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
-import { createGate } from '../../dist/http/index.js';
+import { createGate } from '../../dist/bundle/http.js';
 import { GiB, MiB, peakRss } from '../support/measure.js';
 
 const { keys, folder } = JSON.parse(process.argv[2]);

@@ -5,7 +5,7 @@ import {
   EncryptStream,
   generateKeyPair,
   loadKey,
-} from '../../dist/index.js';
+} from '../../dist/bundle/index.js';
 
 export async function makeKeys() {
   return { receiver: await generateKeyPair('rsa'), sender: await generateKeyPair('ed25519') };

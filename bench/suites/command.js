@@ -9,7 +9,7 @@ const SIZE = 2 * GiB;
 const ROUNDS = { null: 11, disk: 5 };
 
 export async function run(cwd) {
-  const sealpack = [process.execPath, pathOf('../dist/cli/main.js')];
+  const sealpack = [process.execPath, pathOf('../dist/bundle/cli.js')];
   const call = ([command, ...args]) => exec(command, args, { cwd });
   const version = await call(['age', '--version']).catch(() => {
     throw new Error('This needs the age command. On Debian: apt-get install age');

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { encryptFile, openPackage } from '../../dist/index.js';
+import { encryptFile, openPackage } from '../../dist/bundle/index.js';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, targets } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';

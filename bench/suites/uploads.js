@@ -6,7 +6,7 @@ import { readdir, rm } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { encrypt } from '../../dist/index.js';
+import { encrypt } from '../../dist/bundle/index.js';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, table, targets, whole } from '../support/figures.js';
 import { MiB } from '../support/measure.js';

@@ -1,10 +1,13 @@
-import { requireFlag, requireKey, requireOptions } from '../core/options.js';
-import { PackageStream, type StreamOptions } from '../streams/package-stream.js';
+import { requireFlag } from '../core/options.js';
+import { copyKey } from '../keys/copy.js';
+import { requireOptions } from '../util/arguments.js';
+import { PackageStream, type StreamOptions } from '../node/package-stream.js';
 import type { KeyInput } from '../types.js';
 import type { ClassicHeader } from './header.js';
 import { DEFAULT_CLASSIC_FLAG } from './layout.js';
-import { classicMachine } from './open-classic.js';
+import { classicDecryption } from './decrypt-classic.js';
 
+/** The options of {@link ClassicDecryptStream}. */
 export interface ClassicDecryptOptions extends StreamOptions {
   /** The receiver's RSA private key. */
   key: KeyInput;
@@ -19,9 +22,14 @@ export interface ClassicDecryptOptions extends StreamOptions {
  * Write it to a temporary place, and use it only if the pipeline succeeds.
  */
 export class ClassicDecryptStream extends PackageStream<ClassicHeader> {
+  /**
+   * @param options - The receiver's key, and the flag to expect.
+   * @throws TypeError for wrong options. The stream fails with `INVALID_KEY`, `NOT_A_PACKAGE`,
+   *   `WRONG_FLAG`, `MALFORMED_HEADER`, `TRUNCATED`, `NO_MATCHING_KEY` or `BODY_TAMPERED`.
+   */
   constructor(options: ClassicDecryptOptions) {
     requireOptions(options);
     const flag = requireFlag(options.flag ?? DEFAULT_CLASSIC_FLAG);
-    super(classicMachine(requireKey(options.key, 'key'), flag), options);
+    super(classicDecryption(copyKey(options.key, 'key'), flag), options);
   }
 }

@@ -1,7 +1,9 @@
 import { createCipheriv } from 'node:crypto';
-import { requireFlag, requireKey, requireOptions } from '../core/options.js';
+import { requireFlag } from '../core/options.js';
+import { copyKey } from '../keys/copy.js';
+import { requireOptions } from '../util/arguments.js';
 import { randomBytes } from '../crypto/backend.js';
-import { requireBytes } from '../format/bytes.js';
+import { requireBytes } from '../util/bytes.js';
 import { DEFAULT_LIMITS } from '../format/limits.js';
 import { decodeMetadata, encodeMetadata } from '../format/metadata.js';
 import { invalidKey } from '../keys/key.js';
@@ -19,6 +21,7 @@ import { readRsaKey } from './rsa-key.js';
 const MIN_BITS = 4096;
 const OAEP_OVERHEAD = 42;
 
+/** The options of {@link encryptClassic}. */
 export interface ClassicEncryptOptions {
   /** An RSA key of at least 4096 bits. */
   to: KeyInput;
@@ -31,6 +34,10 @@ export interface ClassicEncryptOptions {
 /**
  * Writes the classic layout, for receivers that cannot read packages yet.
  *
+ * @param plaintext - All of the content.
+ * @param options - The recipient, the flag and further fields.
+ * @returns The whole file.
+ * @throws `INVALID_KEY`; a RangeError if `privateMetadata` does not fit.
  * @example
  * const file = await encryptClassic(zip, { to: publicKey, privateMetadata: { version: '1.1' } });
  */
@@ -39,14 +46,14 @@ export async function encryptClassic(
   options: ClassicEncryptOptions,
 ): Promise<Buffer> {
   requireOptions(options);
-  const input = requireBytes(plaintext, 'The plaintext');
+  const input = requireBytes(plaintext, 'The plaintext').slice();
   const flag = requireFlag(options.flag ?? DEFAULT_CLASSIC_FLAG);
   const json = encodeMetadata(options.privateMetadata, 'privateMetadata');
   const metadata = decodeMetadata(json, DEFAULT_LIMITS);
   if (Object.keys(SECRET_LENGTHS).some((name) => Object.hasOwn(metadata, name))) {
     throw new TypeError('"privateMetadata" cannot have a key, iv or tag: the layout uses those.');
   }
-  const recipient = await readRsaKey(requireKey(options.to, 'to'), 'to');
+  const recipient = await readRsaKey(copyKey(options.to, 'to'), 'to');
   checkRoom(rsaBits(recipient.publicJwk), metadata);
 
   const key = randomBytes(SECRET_LENGTHS.key);

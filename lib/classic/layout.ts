@@ -1,9 +1,10 @@
 // The classic layout's bytes. docs/format.md describes it.
 import { fault } from '../errors.js';
-import { concat, fromBase64, latin1, utf8, type Bytes } from '../format/bytes.js';
+import { concat, fromBase64, latin1, utf8, type Bytes } from '../util/bytes.js';
 import { malformed } from '../format/fields.js';
 import { DEFAULT_LIMITS } from '../format/limits.js';
-import { decodeMetadata, isRecord } from '../format/metadata.js';
+import { decodeMetadata, deepFreeze } from '../format/metadata.js';
+import { isRecord } from '../util/arguments.js';
 import { FLAG_LENGTH, isPackage, PREAMBLE_LENGTH } from '../format/preamble.js';
 import { MAX_RSA_BITS, MIN_RSA_BITS } from '../format/sender.js';
 import { notAPackage } from '../format/sniff.js';
@@ -57,7 +58,7 @@ export function decodeSecrets(json: Bytes): Secrets & { privateMetadata: Metadat
     key: decodeField('key', key),
     iv: decodeField('iv', iv),
     tag: decodeField('tag', tag),
-    privateMetadata: Object.freeze(rest),
+    privateMetadata: deepFreeze(rest),
   };
 }
 

@@ -1,4 +1,4 @@
-import { nodeBackend } from '../crypto/node-backend.js';
+import { nodeBackend } from '../node/backend.js';
 import { invalidKey, type LoadedKey } from '../keys/key.js';
 import { readKey } from '../keys/load.js';
 import type { KeyInput } from '../types.js';

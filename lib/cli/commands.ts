@@ -1,14 +1,12 @@
-import { createReader } from '../core/create-reader.js';
-import { planSeal } from '../core/header-writer.js';
-import type { Machine } from '../core/machine.js';
-import { openMachine, passMachine } from '../core/open.js';
-import { rekeyMachine } from '../core/rekey.js';
-import { sealMachine } from '../core/seal.js';
-import { nodeBackend } from '../crypto/node-backend.js';
-import type { Input } from '../files/input.js';
-import type { Target } from '../files/output.js';
-import { headerOfInput } from '../files/random-access.js';
-import { transfer } from '../files/transfer.js';
+import { decryption, inspection } from '../core/decrypt.js';
+import { encryption } from '../core/encrypt.js';
+import type { Operation } from '../core/operation.js';
+import { rekeying } from '../core/rekey.js';
+import { nodeBackend } from '../node/backend.js';
+import type { Input } from '../node/fs/input.js';
+import type { Target } from '../node/fs/output.js';
+import { headerOfInput } from '../node/random-access.js';
+import { transfer } from '../node/transfer.js';
 import type { Header } from '../types.js';
 import { Credentials } from './credentials.js';
 import type { Flags } from './flags.js';
@@ -23,9 +21,8 @@ export async function encrypt(path: string | undefined, flags: Flags): Promise<v
   const credentials = new Credentials(flags, 'to');
   await withInput(path, 'plaintext', async (input) => {
     const target = await outputTarget(flags, input, 'package');
-    const plan = planSeal({
+    const operation = encryption(nodeBackend, {
       flag: flags.flag,
-      size: input.file?.size,
       metadata: await gatherMetadata('--meta', flags.meta, flags.metaFile),
       privateMetadata: await gatherMetadata(
         '--private-meta',
@@ -34,7 +31,7 @@ export async function encrypt(path: string | undefined, flags: Flags): Promise<v
       ),
       ...(await credentials.sender()),
     });
-    await run(sealMachine(nodeBackend, plan), input, target);
+    await run(operation, input, target);
   });
 }
 
@@ -42,10 +39,12 @@ export async function decrypt(path: string | undefined, flags: Flags): Promise<v
   const credentials = new Credentials(flags, 'key');
   await withInput(path, 'package', async (input) => {
     const target = await outputTarget(flags, input, 'plaintext');
-    await requireSecret(credentials, input);
-    const machine = openMachine(await headerReader(flags, credentials, true));
+    await checkSecretFlags(credentials, input);
+    const operation = decryption(nodeBackend, await readOptions(flags, credentials, true));
     // A bar would draw over the text.
-    await (target.isTerminal ? transfer(machine, input, target, {}) : run(machine, input, target));
+    await (target.isTerminal
+      ? transfer(operation, input, target, {})
+      : run(operation, input, target));
   });
 }
 
@@ -53,19 +52,22 @@ export async function rekey(path: string | undefined, flags: Flags): Promise<voi
   const credentials = new Credentials(flags, 'key');
   await withInput(path, 'package', async (input) => {
     const target = await outputTarget(flags, input, 'package');
-    await requireSecret(credentials, input);
-    const machine = rekeyMachine(nodeBackend, {
+    await checkSecretFlags(credentials, input);
+    const operation = rekeying(nodeBackend, {
       ...(await readOptions(flags, credentials, true)),
       ...(await credentials.newRecipients()),
     });
-    await run(machine, input, target);
+    await run(operation, input, target);
   });
 }
 
 export async function inspect(path: string | undefined, flags: Flags): Promise<void> {
   const credentials = new Credentials(flags, 'key');
   const header = await withInput(path, 'package', async (input) =>
-    headerOfInput(await headerReader(flags, credentials, credentials.hasSecret), input),
+    headerOfInput(
+      inspection(nodeBackend, await readOptions(flags, credentials, credentials.hasSecret)),
+      input,
+    ),
   );
   await writeStdout(flags.json ? headerJson(header) : describeHeader(header));
 }
@@ -80,22 +82,22 @@ export async function verify(path: string | undefined, flags: Flags): Promise<vo
     );
   }
   const header = await withInput(path, 'package', async (input) => {
-    const reader = await headerReader(flags, credentials, hasSecret);
+    const options = await readOptions(flags, credentials, hasSecret);
     const nowhere = directTarget(() => Promise.resolve());
-    return run(hasSecret ? openMachine(reader) : passMachine(reader), input, nowhere);
+    return run((hasSecret ? decryption : inspection)(nodeBackend, options), input, nowhere);
   });
   await writeStdout(describeVerified(header));
 }
 
-function run(machine: Machine, input: Input, target: Target): Promise<Header> {
-  return withProgressBar((onProgress) => transfer(machine, input, target, { onProgress }));
+function run(operation: Operation<Header>, input: Input, target: Target): Promise<Header> {
+  return withProgressBar((onProgress) => transfer(operation, input, target, { onProgress }));
 }
 
 /** With no flag for a secret, goes on only where a prompt for a passphrase would help. */
-async function requireSecret(credentials: Credentials, input: Input): Promise<void> {
+async function checkSecretFlags(credentials: Credentials, input: Input): Promise<void> {
   if (credentials.hasSecret) return;
   if (input.file && canPrompt()) {
-    const header = await headerOfInput(createReader(nodeBackend, {}, 'no key'), input);
+    const header = await headerOfInput(inspection(nodeBackend, {}), input);
     if (header.recipients[0]?.type === 'scrypt') return;
   }
   throw new UsageError(
@@ -107,12 +109,7 @@ async function readOptions(flags: Flags, credentials: Credentials, withSecret: b
   return {
     flag: flags.flag,
     limits: { maxSize: flags.maxSize },
-    signedBy: await credentials.keys('--signed-by', flags.signedBy),
+    signedBy: (await credentials.keys('--signed-by', flags.signedBy)) ?? 'anyone',
     ...(withSecret && (await credentials.secret())),
   };
-}
-
-async function headerReader(flags: Flags, credentials: Credentials, withSecret: boolean) {
-  const options = await readOptions(flags, credentials, withSecret);
-  return createReader(nodeBackend, options, withSecret ? 'key' : 'no key');
 }

@@ -2,15 +2,15 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DEFAULT_CLASSIC_FLAG } from '../classic/layout.js';
-import { classicMachine } from '../classic/open-classic.js';
-import { planSeal } from '../core/header-writer.js';
-import { drive } from '../core/machine.js';
-import { sealMachine } from '../core/seal.js';
-import { nodeBackend } from '../crypto/node-backend.js';
-import { openInput, type Input } from '../files/input.js';
-import { pathTarget, type Target } from '../files/output.js';
-import { removeOnExit } from '../files/remove-on-exit.js';
-import { transfer, writeTo } from '../files/transfer.js';
+import { classicDecryption } from '../classic/decrypt-classic.js';
+import { encryption } from '../core/encrypt.js';
+import { outputOf } from '../core/operation.js';
+import { ByteReader } from '../util/byte-reader.js';
+import { nodeBackend } from '../node/backend.js';
+import { openInput, type Input } from '../node/fs/input.js';
+import { pathTarget, type Target } from '../node/fs/output.js';
+import { removeOnExit } from '../node/fs/remove-on-exit.js';
+import { transfer, writeTo } from '../node/transfer.js';
 import type { LoadedKey } from '../keys/key.js';
 import { Credentials } from './credentials.js';
 import type { Flags } from './flags.js';
@@ -35,20 +35,13 @@ export async function convert(path: string | undefined, flags: Flags): Promise<v
       metadata: await gatherMetadata('--meta', flags.meta, flags.metaFile),
     };
 
-    const { header, pieces } = await drive(classicMachine(key, flag), input.pieces());
-    const size = input.file && input.file.size - header.headerLength;
-    const plan = planSeal({ ...options, size, privateMetadata: header.privateMetadata });
-    const plaintext: Input = {
-      ...input,
-      file: undefined,
-      async *pieces() {
-        for await (const { data } of pieces) yield data;
-      },
-    };
+    const classic = await classicDecryption(key, flag)(input.reader);
+    const { headerLength, privateMetadata } = classic.header;
+    const size = input.file && input.file.size - headerLength;
+    const operation = encryption(nodeBackend, { ...options, size, privateMetadata });
+    const plaintext = { file: undefined, reader: ByteReader.from(outputOf(classic)) };
     const seal = (into: Target) =>
-      withProgressBar((onProgress) =>
-        transfer(sealMachine(nodeBackend, plan), plaintext, into, { onProgress }),
-      );
+      withProgressBar((onProgress) => transfer(operation, plaintext, into, { onProgress }));
     await (target.isAtomic ? seal(target) : throughSpool(seal, input, target));
   });
 }
@@ -66,7 +59,7 @@ async function throughSpool(
     await seal(await pathTarget(path, input.stats, 'package'));
     const spool = await openInput(path);
     await writeTo(target, undefined, async (output) => {
-      for await (const piece of spool.pieces()) await output.write(piece);
+      for await (const piece of spool.reader) await output.write(piece);
     }).finally(() => spool.close());
   } finally {
     await rm(directory, { recursive: true, force: true });

@@ -1,7 +1,7 @@
-import { nodeBackend as backend } from '../crypto/node-backend.js';
+import { nodeBackend as backend } from '../node/backend.js';
 import { SealpackError } from '../errors.js';
-import type { Bytes } from '../format/bytes.js';
-import { needsPassphrase } from '../keys/encrypted.js';
+import type { Bytes } from '../util/bytes.js';
+import { needsPassphrase } from '../keys/parse/encrypted.js';
 import { invalidKey, type LoadedKey, type Purpose } from '../keys/key.js';
 import { readKey } from '../keys/load.js';
 import type { Flags } from './flags.js';

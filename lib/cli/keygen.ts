@@ -1,6 +1,6 @@
 import { open, rm } from 'node:fs/promises';
-import { loadKey } from '../files/in-memory.js';
-import { removeOnExit } from '../files/remove-on-exit.js';
+import { loadKey } from '../node/keys.js';
+import { removeOnExit } from '../node/fs/remove-on-exit.js';
 import { generateKeyPair } from '../keys/generate.js';
 import type { Flags } from './flags.js';
 import { printable, UsageError } from './report.js';

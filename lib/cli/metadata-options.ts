@@ -1,6 +1,7 @@
-import { utf8 } from '../format/bytes.js';
+import { utf8 } from '../util/bytes.js';
 import { DEFAULT_LIMITS } from '../format/limits.js';
-import { checkDepth, isRecord } from '../format/metadata.js';
+import { checkDepth } from '../format/metadata.js';
+import { isRecord } from '../util/arguments.js';
 import { UsageError } from './report.js';
 import { isGarbled, readTextFile } from './text-file.js';
 

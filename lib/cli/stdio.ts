@@ -1,7 +1,8 @@
 import { fstatSync, type BigIntStats } from 'node:fs';
-import { isADirectory, openInput, type Input } from '../files/input.js';
-import { pathTarget, refuseSameFile, statIfPresent, type Target } from '../files/output.js';
-import type { Bytes } from '../format/bytes.js';
+import { isADirectory, openInput, type Input } from '../node/fs/input.js';
+import { pathTarget, refuseSameFile, statIfPresent, type Target } from '../node/fs/output.js';
+import { ByteReader } from '../util/byte-reader.js';
+import type { Bytes } from '../util/bytes.js';
 import { sideFiles, type Flags } from './flags.js';
 import { UsageError } from './report.js';
 import { isTerminalDevice, noBinary, textOnly } from './terminal.js';
@@ -32,7 +33,7 @@ function stdinInput(): Input {
   return {
     stats,
     file: undefined,
-    pieces: () => process.stdin,
+    reader: ByteReader.from(process.stdin),
     close() {
       process.stdin.destroy();
       return Promise.resolve();

@@ -1,5 +1,5 @@
-import { openInput } from '../files/input.js';
-import { concat, type Bytes } from '../format/bytes.js';
+import { openInput } from '../node/fs/input.js';
+import { concat, type Bytes } from '../util/bytes.js';
 
 const MAX_LENGTH = 1024 * 1024;
 
@@ -8,7 +8,7 @@ export async function readSmallFile(path: string): Promise<Bytes> {
   const input = await openInput(path);
   try {
     let bytes: Bytes = new Uint8Array(0);
-    for await (const piece of input.pieces()) {
+    for await (const piece of input.reader) {
       bytes = concat([bytes, piece]);
       if (bytes.length > MAX_LENGTH) throw new Error(`${path} is too large. Is it the right file?`);
     }

@@ -1,19 +1,32 @@
 import type { Backend } from '../crypto/backend.js';
 import {
   createBodyCipher,
-  sides,
+  inputAndOutput,
   type BodyCipher,
   type BodyTask,
-  type Run,
 } from '../crypto/body-cipher.js';
-import { importOneTimeKey } from '../crypto/signatures.js';
 import { fault, type SealpackError } from '../errors.js';
-import type { Bytes } from '../format/bytes.js';
-import { DEFAULT_LIMITS, type AllLimits } from '../format/limits.js';
-import { bodyLength, layoutOf, plaintextSize, type Layout } from '../format/offsets.js';
+import {
+  bodyLength,
+  bytesAfterEnd,
+  checkPackageLength,
+  layoutOf,
+  plaintextSize,
+  type Layout,
+} from '../format/lengths.js';
+import type { AllLimits } from '../format/limits.js';
 import type { Header, Progress } from '../types.js';
-import type { Accepted, HeaderReader } from './header-reader.js';
-import { bytesAfterEnd, checkPackageLength } from './lengths.js';
+import type { Bytes } from '../util/bytes.js';
+
+/** Input after which other callbacks get a turn, however it is cut and whoever asks. */
+const BYTES_PER_TURN = 512 * 1024;
+
+/** Where a run lies in a body. A run is consecutive units: chunks, or segments if it is signed. */
+export interface RunPlace {
+  readonly firstUnit: number;
+  /** Whether the run ends with the body's last, short unit. All other units are full. */
+  readonly last: boolean;
+}
 
 /** What a run gave: its output up to the first unit that failed, and that unit's error. */
 export interface RunResult {
@@ -22,71 +35,82 @@ export interface RunResult {
   readonly error?: SealpackError;
 }
 
-/** One package's body: its lengths, its errors and its cipher. It keeps no position. */
+/**
+ * One package's body: its lengths, its cipher and its errors. Every unit's offset is fixed and a
+ * body keeps no position, so runs can be processed in any order, and several at once.
+ */
 export class Body {
   readonly backend: Backend;
   readonly task: BodyTask;
-  readonly cipher: BodyCipher;
   readonly layout: Layout;
-  /** Where the body starts in the input, and the length there of a full unit. */
+  /** Where the body starts in the input. */
   readonly inputStart: number;
+  /** The length of a full unit in the input, and in the output. */
   readonly inputUnit: number;
   readonly outputUnit: number;
   /** The longest input that the declared size or the size limit allows. */
   readonly maxInput: number;
   readonly #header: Header;
   readonly #limits: AllLimits;
+  #cipher: BodyCipher | undefined;
+  #sinceTurn = 0;
 
-  static async toSeal(backend: Backend, task: BodyTask, header: Header): Promise<Body> {
-    return new Body(backend, task, await createBodyCipher(backend, task), header, DEFAULT_LIMITS);
-  }
-
-  /** `pass` verifies what it can without a key, and gives out its input. */
-  static async toRead(
-    reader: HeaderReader,
-    accepted: Accepted,
-    mode: 'open' | 'pass',
-  ): Promise<Body> {
-    const { header, fields, context, unlocked } = accepted;
-    const { sender } = fields.manifest;
-    const common = { context, oneTimeKey: sender && (await importOneTimeKey(sender.oneTimeKey)) };
-    const task: BodyTask =
-      mode === 'pass'
-        ? { ...common, mode }
-        : { ...common, mode, chunkKeys: (unlocked as NonNullable<typeof unlocked>).chunkKeys };
-    const cipher = await createBodyCipher(reader.backend, task);
-    return new Body(reader.backend, task, cipher, header, reader.rules.limits);
-  }
-
-  private constructor(
-    backend: Backend,
-    task: BodyTask,
-    cipher: BodyCipher,
-    header: Header,
-    limits: AllLimits,
-  ) {
+  constructor(backend: Backend, task: BodyTask, header: Header, limits: AllLimits) {
     this.backend = backend;
+    this.task = task;
     this.#header = header;
     this.#limits = limits;
-    this.task = task;
-    this.cipher = cipher;
     this.layout = layoutOf(header.signer !== undefined);
     this.inputStart = task.mode === 'seal' ? 0 : header.headerLength;
-    [this.inputUnit, this.outputUnit] = sides(task, this.layout.plainUnit, this.layout.sealedUnit);
+    const { plainUnit, sealedUnit } = this.layout;
+    [this.inputUnit, this.outputUnit] = inputAndOutput(task, plainUnit, sealedUnit);
     const maxSize = header.size ?? limits.maxSize;
-    [this.maxInput] = sides(task, maxSize, bodyLength(this.layout, maxSize));
-    if (maxSize === Infinity) this.maxInput = Infinity;
+    const isPlain = task.mode === 'seal' || maxSize === Infinity;
+    this.maxInput = isPlain ? maxSize : bodyLength(this.layout, maxSize);
   }
 
-  /** The error for input that goes on past `maxInput`. */
-  tooLong(): SealpackError {
-    const { size } = this.#header;
-    if (this.task.mode === 'seal') return this.#sizeMismatch('more');
-    if (size !== undefined) return bytesAfterEnd(this.#header);
-    return fault(
-      'LIMIT_EXCEEDED',
-      `The content's size is over the limit of ${this.#limits.maxSize} bytes (limits.maxSize).`,
-    );
+  /** Seals, opens or verifies a run, into `memory` if given. Call `checkLength` before a last one. */
+  async process(run: RunPlace & { readonly input: Bytes }, memory?: Bytes): Promise<RunResult> {
+    const { firstUnit, last, input } = run;
+    if (this.#sinceTurn >= BYTES_PER_TURN) {
+      this.#sinceTurn = 0;
+      await this.backend.nextTurn();
+    }
+    this.#sinceTurn += input.length;
+    this.#cipher ??= await createBodyCipher(this.backend, this.task);
+
+    const length = last
+      ? this.outputLength(input.length)
+      : (input.length / this.inputUnit) * this.outputUnit;
+    const output = memory?.subarray(0, length) ?? this.backend.allocate(length);
+    return this.resultOf(run, output, await this.#cipher({ firstUnit, last, input, output }));
+  }
+
+  /** Makes sense of what the body cipher said of a run, here or in a worker. */
+  resultOf({ firstUnit, last }: RunPlace, output: Bytes, failedUnit: number): RunResult {
+    const { plainUnit } = this.layout;
+    const fullUnits = Math.floor(output.length / this.outputUnit);
+    const progress = (bytes: number) => ({
+      bytes: firstUnit * plainUnit + bytes,
+      total: this.#header.size,
+    });
+    if (failedUnit === -1) {
+      const plain = last ? this.#plainLength(output) : fullUnits * plainUnit;
+      return { data: output, progress: progress(plain) };
+    }
+    return {
+      // A copy: a view would also hand out the memory that was never filled.
+      data: new Uint8Array(output.subarray(0, failedUnit * this.outputUnit)),
+      progress: progress(failedUnit * plainUnit),
+      error: this.#tampered(firstUnit + failedUnit, last && failedUnit === fullUnits),
+    };
+  }
+
+  /** The output's length for input that ends the body; for a length that no body has, a bound. */
+  outputLength(inputLength: number): number {
+    if (this.task.mode === 'seal') return bodyLength(this.layout, inputLength);
+    if (this.task.mode === 'verify') return inputLength;
+    return plaintextSize(this.layout, inputLength) ?? inputLength;
   }
 
   /** The plaintext's size, for input of this length. Throws if the body cannot end there. */
@@ -98,34 +122,18 @@ export class Body {
     return length;
   }
 
-  /** Seals, opens or passes a run, into `memory` if given. A last run needs `checkLength` first. */
-  async process(
-    { firstUnit, last, input }: Omit<Run, 'output'>,
-    memory?: Bytes,
-    cipher = this.cipher,
-  ): Promise<RunResult> {
-    const { plainUnit } = this.layout;
-    const [plain, sealed] = this.#lengths(input.length, last);
-    const [, length] = sides(this.task, plain, sealed);
-    const output = memory?.subarray(0, length) ?? this.backend.allocate(length);
-    const failed = await cipher({ firstUnit, last, input, output });
-
-    const bytes = firstUnit * plainUnit + (failed === -1 ? plain : failed * plainUnit);
-    const progress = { bytes, total: this.#header.size };
-    if (failed === -1) return { data: output, progress };
-    // A copy: a view would also hand out the memory that was never filled.
-    const data = new Uint8Array(output.subarray(0, failed * this.outputUnit));
-    const isLast = last && failed === Math.floor(input.length / this.inputUnit);
-    return { data, progress, error: this.#tampered(firstUnit + failed, isLast) };
+  /** The error for input that goes on past `maxInput`. */
+  tooLong(): SealpackError {
+    if (this.task.mode === 'seal') return this.#sizeMismatch('more');
+    if (this.#header.size !== undefined) return bytesAfterEnd(this.#header);
+    return fault(
+      'LIMIT_EXCEEDED',
+      `The content's size is over the limit of ${this.#limits.maxSize} bytes (limits.maxSize).`,
+    );
   }
 
-  /** The plain and the sealed length of a run. */
-  #lengths(input: number, last: boolean): [number, number] {
-    const { layout } = this;
-    const units = input / this.inputUnit;
-    if (!last) return [units * layout.plainUnit, units * layout.sealedUnit];
-    if (this.task.mode === 'seal') return [input, bodyLength(layout, input)];
-    return [plaintextSize(layout, input) as number, input];
+  #plainLength({ length }: Bytes): number {
+    return this.task.mode === 'open' ? length : (plaintextSize(this.layout, length) ?? 0);
   }
 
   #tampered(unit: number, isLast: boolean): SealpackError {

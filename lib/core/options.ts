@@ -1,105 +1,193 @@
-// Wrong use of the API is found here, synchronously, as a TypeError or a RangeError.
+// Users' options, checked and copied at the time of the call: a later change to the object, or to
+// the bytes of a key, reaches no package. Wrong use is a TypeError or a RangeError.
+import { MAX_SIZE } from '../format/lengths.js';
 import { DEFAULT_LIMITS, type AllLimits } from '../format/limits.js';
-import { isRecord } from '../format/metadata.js';
-import { FLAG_PATTERN } from '../format/preamble.js';
-import { KEY_ID_PATTERN, TYPE_PATTERN } from '../format/recipients.js';
-import type { Credentials } from '../keys/recipients/index.js';
-import type { CustomKey, KeyInput, KeyResolver, Limits, ReadHeaderOptions } from '../types.js';
+import { encodeMetadata } from '../format/metadata.js';
+import { DEFAULT_FLAG, FLAG_PATTERN, type Rules } from '../format/preamble.js';
+import {
+  copyKey,
+  copyRecipients,
+  copySigner,
+  copyUnwrapper,
+  type KeysOrPassphrase,
+} from '../keys/copy.js';
+import type {
+  CustomKey,
+  CustomRecipient,
+  CustomSigner,
+  EncryptOptions,
+  Header,
+  KeyInput,
+  KeyResolver,
+  Limits,
+  ReadHeaderOptions,
+  ReadOptions,
+  SenderKeys,
+  SenderResolver,
+} from '../types.js';
+import {
+  isRecord,
+  optionalFunction,
+  refuseMisspelt,
+  requireInteger,
+  requireList,
+  requireOptions,
+  toArray,
+  type OneOrMany,
+} from '../util/arguments.js';
+import type { Bytes } from '../util/bytes.js';
+import { warnOnce } from '../util/warn.js';
 
-type OneOrMany<T> = T | readonly T[];
-export type Secret = Pick<ReadHeaderOptions, 'key' | 'passphrase'>;
+const WRITING_GUARDS = { signWith: /^sign(ed)?with$/, privateMetadata: /^privatemeta(data)?$/ };
+const READING_GUARDS = {
+  signedBy: /^(sign(ed)?by|signedwith)$/,
+  validate: /^validate$/,
+  limits: /^limits$/,
+  flag: /^flag$/,
+};
 
-// 2 GiB of memory, and the most that every back end can do.
+/** `sealpack/zip` reads these. Other readers let them be, so that one object can serve all. */
+const ARCHIVE_LIMITS = ['maxEntries', 'maxExtractedSize'];
+/** 2 GiB of memory, and the most that every back end can do. */
 const HIGHEST_SCRYPT_LOG_N = 21;
 
-export function requireOptions(options: unknown): void {
-  if (!isRecord(options)) throw new TypeError('The options must be an object.');
+/** What a sender asks for. */
+export interface WritingSettings {
+  readonly recipients: KeysOrPassphrase<CustomRecipient>;
+  readonly flag: string;
+  readonly size: number | undefined;
+  readonly metadata: Bytes;
+  readonly privateMetadata: Bytes;
+  readonly signWith: KeyInput | CustomSigner | undefined;
 }
 
-export function requireInteger(
-  value: unknown,
-  name: string,
-  max = Number.MAX_SAFE_INTEGER,
-): number {
-  if (typeof value !== 'number') throw new TypeError(`"${name}" must be a number.`);
-  if (!Number.isInteger(value) || value < 0 || value > max) {
-    throw new RangeError(`"${name}" must be a whole number from 0 to ${max}; it is ${value}.`);
+/** What a receiver asks of a package. */
+export interface ReadingSettings<H> extends Rules {
+  readonly signedBy: 'anyone' | readonly SenderKeys[] | SenderResolver;
+  readonly validate: ((header: H) => unknown) | undefined;
+}
+
+/** What a receiver opens a package with. */
+export type Secret = KeysOrPassphrase<CustomKey> | KeyResolver;
+
+/** Checks and copies the writing options. */
+export function writingSettings(options: EncryptOptions): WritingSettings {
+  requireOptions(options);
+  refuseMisspelt(options, WRITING_GUARDS);
+  const { to, passphrase, flag = DEFAULT_FLAG, size, signWith } = options;
+  return {
+    signWith: signWith === undefined ? undefined : copySigner(signWith),
+    recipients: requireRecipients(to, ['passphrase', passphrase]),
+    flag: requireFlag(flag),
+    size: size === undefined ? undefined : requireInteger(size, 'size', MAX_SIZE),
+    metadata: encodeMetadata(options.metadata, 'metadata'),
+    privateMetadata: encodeMetadata(options.privateMetadata, 'privateMetadata'),
+  };
+}
+
+/** Checks and copies the reading options, but for the secret. */
+export function readingSettings<H extends Header>(options: ReadOptions<H>): ReadingSettings<H> {
+  requireOptions(options);
+  refuseMisspelt(options, READING_GUARDS);
+  const { flag, limits, validate, signedBy } = options;
+  const settings = {
+    flags: flag === undefined ? undefined : requireList(flag, 'flag').map(requireFlag),
+    limits: resolveLimits(limits),
+    validate: optionalFunction(validate, 'validate'),
+    signedBy: resolveSenders(signedBy),
+  };
+
+  if (signedBy === undefined && 'signedBy' in options) {
+    warnOnce(
+      'SEALPACK_SIGNED_BY_UNDEFINED',
+      '"signedBy" is undefined, so packages from anyone are accepted. Give the sender\'s key, or ' +
+        "write signedBy: 'anyone' if that is meant.",
+    );
   }
-  return value;
+  const stray = ['maxSize', 'limit'].find((name) => Reflect.get(options, name) !== undefined);
+  if (stray && limits?.maxSize === undefined) {
+    warnOnce(
+      'SEALPACK_LIMIT_IGNORED',
+      `There is no option "${stray}", so packages of any size are accepted. ` +
+        'Write limits: { maxSize }.',
+    );
+  }
+  return settings;
 }
 
-export function optionalFunction<F>(value: F | undefined, name: string): F | undefined {
-  if (value === undefined || typeof value === 'function') return value;
-  throw new TypeError(`"${name}" must be a function.`);
+/** `key` or `passphrase`, of which there must be exactly one. */
+export function requireSecret({
+  key,
+  passphrase,
+}: Pick<ReadHeaderOptions, 'key' | 'passphrase'>): Secret {
+  const isResolver = typeof key === 'function';
+  const phrase = passphraseInPlaceOf(['key', key], ['passphrase', passphrase]);
+  if (phrase !== undefined) return phrase;
+  return isResolver ? key : requireList(key, 'key').map(copyUnwrapper);
 }
 
+/** `key` or `passphrase`, where a reader can do without. */
+export function optionalSecret(options: ReadHeaderOptions): Secret | undefined {
+  return (options.key ?? options.passphrase) === undefined ? undefined : requireSecret(options);
+}
+
+/** `to` or a passphrase, of which there must be exactly one. */
+export function requireRecipients(
+  to: EncryptOptions['to'],
+  passphrase: [name: string, value: unknown],
+): KeysOrPassphrase<CustomRecipient> {
+  return passphraseInPlaceOf(['to', to], passphrase) ?? copyRecipients(requireList(to, 'to'));
+}
+
+/** What a resolver returned. One that maps ids to keys leaves holes for those it does not know. */
+export function foundKeys(found: OneOrMany<unknown>, option: 'key'): (KeyInput | CustomKey)[];
+export function foundKeys(found: OneOrMany<unknown>, option: 'signedBy'): SenderKeys[];
+export function foundKeys(found: OneOrMany<unknown>, option: 'key' | 'signedBy'): unknown[] {
+  const keys = toArray(found).filter((key) => key != null);
+  return keys.map((key) => (option === 'key' ? copyUnwrapper(key) : copyKey(key, option)));
+}
+
+/** @throws TypeError unless `flag` is one that a package can have. */
 export function requireFlag(flag: unknown): string {
   if (typeof flag === 'string' && FLAG_PATTERN.test(flag)) return flag;
   throw new TypeError('"flag" must be 1 to 8 printable ASCII characters without spaces.');
 }
 
-export function toArray<T>(value: OneOrMany<T>): T[] {
-  return Array.isArray(value) ? [...(value as T[])] : [value as T];
-}
-
-/** An empty list is refused: for `signedBy` or `flag`, it must never come to mean "any". */
-export function requireList<T>(value: OneOrMany<T>, name: string): T[] {
-  const list = toArray(value);
-  if (list.length === 0) throw new TypeError(`"${name}" must not be an empty array.`);
-  return list;
-}
-
-export function requireKey<T>(key: T, name: string): T {
-  if (typeof key === 'string') return key;
-  if (!isRecord(key)) throw new TypeError(`"${name}" must be a key: text, bytes or a key object.`);
-  const { type, keyId, wrap, unwrap } = key;
-  if (wrap === undefined && unwrap === undefined) return key;
-
-  const method = name === 'to' ? 'wrap' : 'unwrap';
-  const isValid =
-    typeof key[method] === 'function' &&
-    typeof type === 'string' &&
-    TYPE_PATTERN.test(type) &&
-    typeof keyId === 'string' &&
-    KEY_ID_PATTERN.test(keyId);
-  if (isValid) return key;
-  throw new TypeError(
-    `A custom "${name}" needs ${method}(), a type of 1 to 64 printable ASCII characters ` +
-      'without spaces, and a keyId of at most 1024 printable ASCII characters.',
-  );
-}
-
-export function requireKeys<T>(keys: OneOrMany<T>, name: string): T[] {
-  return requireList(keys, name).map((key) => requireKey(key, name));
-}
-
-/** Exactly one of the two. */
-export function requireCredentials<Custom>(
-  [keysName, keys]: [string, OneOrMany<KeyInput | Custom> | undefined],
+/** The passphrase, or undefined where there are keys. */
+function passphraseInPlaceOf(
+  [keysName, keys]: [string, unknown],
   [passphraseName, passphrase]: [string, unknown],
-): Credentials<Custom> {
+): string | undefined {
   if ((keys === undefined) === (passphrase === undefined)) {
     const hint =
       keys === undefined ? '' : ' For an encrypted key, use loadKey(key, { passphrase }).';
     throw new TypeError(`Give either "${keysName}" or "${passphraseName}".${hint}`);
   }
-  if (keys !== undefined) return requireKeys(keys, keysName);
+  if (keys !== undefined) return undefined;
   if (typeof passphrase === 'string' && passphrase !== '') return passphrase;
   throw new TypeError(`"${passphraseName}" must be a string that is not empty.`);
 }
 
-export function requireSecret({ key, passphrase }: Secret): Credentials<CustomKey> | KeyResolver {
-  if (typeof key === 'function' && passphrase === undefined) return key;
-  return requireCredentials<CustomKey>(['key', key as KeyInput], ['passphrase', passphrase]);
+function resolveSenders(signedBy: ReadOptions['signedBy']): ReadingSettings<never>['signedBy'] {
+  if (signedBy === undefined || signedBy === 'anyone') return 'anyone';
+  if (typeof signedBy === 'function') return signedBy;
+  return requireList(signedBy, 'signedBy').map((key) => copyKey(key, 'signedBy'));
 }
 
-export function resolveLimits(limits: Limits | undefined): AllLimits {
+function resolveLimits(limits: Limits | undefined): AllLimits {
   if (limits === undefined) return DEFAULT_LIMITS;
   if (!isRecord(limits)) throw new TypeError('"limits" must be an object.');
+  // A misspelt limit must not pass for no limit.
+  for (const name in limits) {
+    const isKnown = Object.hasOwn(DEFAULT_LIMITS, name) || ARCHIVE_LIMITS.includes(name);
+    if (!isKnown && (Object.hasOwn(limits, name) || /^max/i.test(name))) {
+      throw new TypeError(`There is no "limits.${name}".`);
+    }
+  }
   const resolved: Record<string, number> = { ...DEFAULT_LIMITS };
-  for (const [name, value] of Object.entries(limits)) {
-    // A misspelt limit must not pass for no limit.
-    if (!Object.hasOwn(DEFAULT_LIMITS, name)) throw new TypeError(`There is no "limits.${name}".`);
+  // By name, because a limit may be inherited or be a getter.
+  for (const name of Object.keys(DEFAULT_LIMITS)) {
+    const value = limits[name];
     if (value === undefined) continue;
     const max = name === 'maxScryptLogN' ? HIGHEST_SCRYPT_LOG_N : undefined;
     resolved[name] =

@@ -1,41 +1,64 @@
-import { concat, type Bytes } from '../format/bytes.js';
+// A package's plaintext at any offset. Only the units that a read touches are fetched and verified.
 import type { ByteRange, DecryptedHeader, RandomAccessSource } from '../types.js';
-import { Body } from './body.js';
-import type { HeaderReader } from './header-reader.js';
-import { requireInteger } from './options.js';
-import { readHeaderBytes, readRange } from './source.js';
+import { requireInteger } from '../util/arguments.js';
+import type { Bytes } from '../util/bytes.js';
+import type { Operation } from './operation.js';
+import { readFromStart, readRange } from './ranges.js';
 
 /** The most plaintext fetched at once. Large, because one read may be one network request. */
 const FETCH_SIZE = 2 * 1024 * 1024;
+/** Units that were read in part are kept, since small reads tend to follow one another. */
+const CACHED_UNITS = 4;
 
-/** Verified reads at any offset of a package's plaintext. */
-export interface RandomAccess {
+/** A package that is open for verified reads at any offset. */
+export interface RandomAccess<Data, Stream> {
   readonly header: DecryptedHeader;
+  /** The plaintext's length, proved by the package's last chunk or segment. */
   readonly size: number;
-  read(offset: number, length: number): Promise<Bytes>;
-  pieces(range: ByteRange | undefined): AsyncGenerator<Bytes>;
-  close(): void;
+  /**
+   * @returns The plaintext from `offset`; fewer than `length` bytes only at its end.
+   * @throws `BODY_TAMPERED`, or `TRUNCATED` or `SIZE_MISMATCH` if the source has changed.
+   */
+  read(offset: number, length: number): Promise<Data>;
+  /** A stream of the plaintext, or of a range of it. It fails as `read` does. */
+  createReadStream(range?: ByteRange): Stream;
+  /** Closes the file, if the source was a path. Later reads fail. */
+  close(): Promise<void>;
 }
 
-export async function openRandomAccess(
-  reader: HeaderReader,
+/** What differs between Node and the web. */
+export interface RandomAccessShell<Data, Stream> {
+  toData(bytes: Bytes): Data;
+  toStream(pieces: AsyncGenerator<Bytes>): Stream;
+  close?(): Promise<void> | undefined;
+}
+
+/** Verifies a source's header and its last unit, and gives access to what lies between. */
+export async function openRandomAccess<Data, Stream>(
+  decryption: Operation<DecryptedHeader>,
   source: RandomAccessSource,
-): Promise<RandomAccess> {
+  shell: RandomAccessShell<Data, Stream>,
+  signal?: AbortSignal,
+): Promise<RandomAccess<Data, Stream>> {
   const packageLength = source.size;
-  const accepted = await reader.accept(await readHeaderBytes(reader, source), packageLength);
-  const body = await Body.toRead(reader, accepted, 'open');
+  const { header, body } = await decryption(readFromStart(source), { packageLength, signal });
   const size = body.checkLength(packageLength - body.inputStart);
   const { plainUnit, sealedUnit } = body.layout;
   const lastUnit = Math.floor(size / plainUnit);
+  // In the order of their last use.
+  const cache = new Map<number, Bytes>();
   let isClosed = false;
 
-  async function openUnits(firstUnit: number, count: number) {
+  function remember(unit: number, plaintext: Bytes): void {
+    cache.delete(unit);
+    cache.set(unit, plaintext);
+    for (const oldest of cache.keys()) if (cache.size > CACHED_UNITS) cache.delete(oldest);
+  }
+
+  async function fetchUnits(firstUnit: number, count: number) {
     const start = body.inputStart + firstUnit * sealedUnit;
-    const input = await readRange(
-      source,
-      start,
-      Math.min(count * sealedUnit, packageLength - start),
-    );
+    const length = Math.min(count * sealedUnit, packageLength - start);
+    const input = await readRange(source, start, length);
     return body.process({ firstUnit, last: firstUnit + count > lastUnit, input });
   }
 
@@ -46,44 +69,68 @@ export async function openRandomAccess(
   async function* between(start: number, stop: number): AsyncGenerator<Bytes> {
     requireOpen();
     for (let offset = start; offset < stop;) {
+      requireOpen();
       const firstUnit = Math.floor(offset / plainUnit);
       const base = firstUnit * plainUnit;
-      const end = Math.min(stop, base + FETCH_SIZE);
-      const { data, error } = await openUnits(firstUnit, Math.ceil((end - base) / plainUnit));
+      const cached = cache.get(firstUnit);
+      const end = Math.min(stop, base + (cached ? plainUnit : FETCH_SIZE));
+      const count = Math.ceil((end - base) / plainUnit);
+      const { data, error } = cached
+        ? { data: cached, error: undefined }
+        : await fetchUnits(firstUnit, count);
+
       const wanted = data.subarray(offset - base, end - base);
+      const isPart = cached !== undefined || wanted.length < data.length;
+      if (isPart && !error) {
+        remember(firstUnit + count - 1, count === 1 ? data : copy(data, (count - 1) * plainUnit));
+      }
       // A copy of a part: a view would also hand out plaintext from outside the range.
-      if (wanted.length > 0) yield wanted.length < data.length ? new Uint8Array(wanted) : wanted;
+      if (wanted.length > 0) yield isPart ? copy(wanted) : wanted;
       if (error) throw error;
       offset = end;
-      if (offset < stop) requireOpen();
     }
   }
 
   // Only the last unit proves that the package ends where the source does.
-  const { error } = await openUnits(lastUnit, 1);
-  if (error) throw error;
+  const last = await fetchUnits(lastUnit, 1);
+  if (last.error) throw last.error;
+  remember(lastUnit, last.data);
 
   return {
-    header: accepted.header as DecryptedHeader,
+    header,
     size,
 
     async read(offset, length) {
-      const stop = requireInteger(offset, 'offset') + requireInteger(length, 'length');
-      const parts: Bytes[] = [];
-      for await (const part of between(offset, Math.min(stop, size))) parts.push(part);
-      return concat(parts);
+      const stop = Math.min(
+        requireInteger(offset, 'offset') + requireInteger(length, 'length'),
+        size,
+      );
+      const bytes = new Uint8Array(Math.max(0, stop - offset));
+      let filled = 0;
+      for await (const piece of between(offset, stop)) {
+        bytes.set(piece, filled);
+        filled += piece.length;
+      }
+      return shell.toData(bytes);
     },
 
-    pieces({ start = 0, end = Infinity } = {}) {
+    createReadStream({ start = 0, end = Infinity } = {}) {
       requireInteger(start, 'start');
       if (end !== Infinity && requireInteger(end, 'end') < start) {
         throw new RangeError('"end" must not be less than "start".');
       }
-      return between(start, Math.min(end + 1, size));
+      return shell.toStream(between(start, Math.min(end + 1, size)));
     },
 
-    close() {
+    async close() {
       isClosed = true;
+      cache.clear();
+      await shell.close?.();
     },
   };
+}
+
+/** Not `slice`, which in a Buffer gives a view. */
+function copy(bytes: Bytes, start = 0): Bytes {
+  return new Uint8Array(bytes.subarray(start));
 }

@@ -1,33 +1,36 @@
+// Package in, the same package for other recipients out. Only the header's last two parts change.
 import type { Backend } from '../crypto/backend.js';
+import { withRecipients } from '../format/frozen-header.js';
 import { loadRecipients } from '../keys/recipients/index.js';
-import { lazy } from '../lazy.js';
-import type { RekeyOptions } from '../types.js';
-import { Body } from './body.js';
-import { describe } from './describe.js';
-import { createReader } from './create-reader.js';
-import { addRecipients, requireRecipients } from './header-writer.js';
-import type { Unlocked } from './keyring.js';
-import type { Machine } from './machine.js';
-import { readingMachine } from './open.js';
+import type { DecryptedHeader, RekeyOptions } from '../types.js';
+import { lazy } from '../util/async.js';
+import { sealedBody, unlocking } from './decrypt.js';
+import { addRecipients } from './encrypt.js';
+import { started, type Operation } from './operation.js';
+import { readingSettings, requireRecipients, requireSecret } from './options.js';
 
-/** Package in, the same package for other recipients out. */
-export function rekeyMachine(backend: Backend, options: RekeyOptions): Machine {
-  const reader = createReader(backend, options, 'key');
-  const to = requireRecipients(options.to, ['newPassphrase', options.newPassphrase]);
-  const recipients = lazy(() => loadRecipients(backend, to));
+/**
+ * Checks and copies the options now, and gives the operation that rekeys with them. `validate`
+ * sees the old header, and the result has the new one.
+ *
+ * @throws TypeError or RangeError for wrong options.
+ */
+export function rekeying(backend: Backend, options: RekeyOptions): Operation<DecryptedHeader> {
+  const settings = readingSettings(options);
+  const unlock = unlocking(backend, settings, requireSecret(options));
+  const newKeys = requireRecipients(options.to, ['newPassphrase', options.newPassphrase]);
+  const loadNewKeys = lazy(() => loadRecipients(backend, newKeys));
 
-  return readingMachine(
-    reader,
-    async (oldHeader) => {
-      const accepted = await reader.accept(oldHeader);
-      const { schedule } = accepted.unlocked as Unlocked;
-      const { fields, bytes } = await addRecipients(accepted.fields, await recipients(), schedule);
-      return {
-        header: describe(fields, { ...accepted.header, headerLength: bytes.length }),
-        body: await Body.toRead(reader, accepted, 'pass'),
-        data: bytes,
-      };
-    },
-    () => Promise.all([reader.loadKeys(), recipients()]),
-  );
+  return async (input, hints) => {
+    const recipients = await loadNewKeys();
+    const old = await unlock(input, hints);
+    const { fields, bytes } = await addRecipients(
+      old.fields,
+      recipients,
+      old.schedule,
+      hints?.signal,
+    );
+    const header = withRecipients(old.header, fields.recipients, bytes.length);
+    return started(header, bytes, sealedBody(backend, old, settings), input);
+  };
 }

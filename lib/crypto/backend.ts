@@ -1,6 +1,5 @@
-import type { Bytes } from '../format/bytes.js';
-
-export type Eventually<T> = T | Promise<T>;
+import type { Eventually } from '../util/async.js';
+import type { Bytes } from '../util/bytes.js';
 
 /** AES-256-GCM under one key, with a 16-byte tag and no associated data. */
 export interface Aead {
@@ -17,6 +16,8 @@ export interface Aead {
 export interface Backend {
   /** Memory that the caller fills completely. */
   allocate(length: number): Bytes;
+  /** Lets timers, I/O and a page's input have their turn. */
+  nextTurn(): Eventually<void>;
   sha256(data: Bytes): Eventually<Bytes>;
   hmac(hash: 'SHA-256' | 'SHA-512', key: Bytes, data: Bytes): Eventually<Bytes>;
   /** HKDF-SHA-256 with an empty salt; 32 bytes. */

@@ -1,21 +1,27 @@
-import type { Bytes } from '../format/bytes.js';
+import type { Bytes } from '../util/bytes.js';
 import {
   CHUNK_LENGTH,
   layoutOf,
   SEALED_CHUNK_LENGTH,
   SEGMENT_CHUNKS,
   SEGMENT_SIGNATURE_LENGTH,
-} from '../format/offsets.js';
-import type { Backend, Eventually } from './backend.js';
+} from '../format/lengths.js';
+import type { Eventually } from '../util/async.js';
+import type { Backend } from './backend.js';
 import { chunkNonce, type ChunkKeys } from './cobblestone.js';
-import { segmentMessage } from './signatures.js';
+import { importOneTimeKey, segmentMessage } from './signatures.js';
 
 /** What to do with one package's body. Plain data, so that it can be sent to a worker. */
-export type BodyTask = {
-  readonly context: Bytes;
-  /** In a signed package: the private half to seal, else the public half. */
-  readonly oneTimeKey: CryptoKey | undefined;
-} & ({ readonly mode: 'seal' | 'open'; readonly chunkKeys: ChunkKeys } | { readonly mode: 'pass' });
+export type BodyTask = { readonly context: Bytes } & (
+  | {
+      readonly mode: 'seal';
+      readonly chunkKeys: ChunkKeys;
+      readonly oneTimeKey: CryptoKey | undefined;
+    }
+  | { readonly mode: 'open'; readonly chunkKeys: ChunkKeys; readonly oneTimeKey: Bytes | undefined }
+  // Checks signatures, if there are any, and leaves the body sealed.
+  | { readonly mode: 'verify'; readonly oneTimeKey: Bytes | undefined }
+);
 
 /** Consecutive units of a body. `output` is as long as their result. */
 export interface Run {
@@ -35,14 +41,18 @@ type Step = (index: number, last: boolean, input: Bytes, output: Bytes) => Event
 /** The one routine behind streams, files, workers and random access. */
 export async function createBodyCipher(backend: Backend, task: BodyTask): Promise<BodyCipher> {
   const chunk = await chunkStep(backend, task);
-  const unit = task.oneTimeKey ? segmentStep(backend, task, task.oneTimeKey, chunk) : chunk;
+  const key =
+    task.mode === 'seal'
+      ? task.oneTimeKey
+      : task.oneTimeKey && (await importOneTimeKey(task.oneTimeKey));
+  const unit = key ? segmentStep(backend, task, key, chunk) : chunk;
   const { plainUnit, sealedUnit } = layoutOf(task.oneTimeKey !== undefined);
-  const [inputUnit, outputUnit] = sides(task, plainUnit, sealedUnit);
+  const [inputUnit, outputUnit] = inputAndOutput(task, plainUnit, sealedUnit);
   return (run) => applyToEach(unit, inputUnit, outputUnit, run);
 }
 
 /** Of a plain and a sealed length: the one that a task reads, and the one that it writes. */
-export function sides(task: BodyTask, plain: number, sealed: number): [number, number] {
+export function inputAndOutput(task: BodyTask, plain: number, sealed: number): [number, number] {
   return [task.mode === 'seal' ? plain : sealed, task.mode === 'open' ? plain : sealed];
 }
 
@@ -61,7 +71,7 @@ async function applyToEach(step: Step, inputLength: number, outputLength: number
 }
 
 async function chunkStep(backend: Backend, task: BodyTask): Promise<Step> {
-  if (task.mode === 'pass') {
+  if (task.mode === 'verify') {
     return (_index, _last, input, output) => {
       output.set(input);
       return true;
@@ -74,7 +84,7 @@ async function chunkStep(backend: Backend, task: BodyTask): Promise<Step> {
 }
 
 function segmentStep(backend: Backend, task: BodyTask, key: CryptoKey, chunk: Step): Step {
-  const [inputChunk, outputChunk] = sides(task, CHUNK_LENGTH, SEALED_CHUNK_LENGTH);
+  const [inputChunk, outputChunk] = inputAndOutput(task, CHUNK_LENGTH, SEALED_CHUNK_LENGTH);
   const eachChunk: Step = async (index, last, input, output) => {
     const run = { firstUnit: index * SEGMENT_CHUNKS, last, input, output };
     return (await applyToEach(chunk, inputChunk, outputChunk, run)) === -1;
@@ -99,7 +109,7 @@ function segmentStep(backend: Backend, task: BodyTask, key: CryptoKey, chunk: St
     const signed = await message(index, last, chunks);
     // The signature comes first: a co-recipient can forge tags.
     if (!(await crypto.subtle.verify('Ed25519', key, signature, signed))) return false;
-    if (task.mode === 'pass') output.set(signature, chunks.length);
+    if (task.mode === 'verify') output.set(signature, chunks.length);
     return eachChunk(index, last, chunks, output);
   };
 }

@@ -1,7 +1,7 @@
 // Cobblestone-256, as specified at https://c2sp.org/chunked-encryption.
 import { fault } from '../errors.js';
-import { concat, uint, utf8, type Bytes } from '../format/bytes.js';
-import { MAX_CHUNKS } from '../format/offsets.js';
+import { concat, uint, utf8, type Bytes } from '../util/bytes.js';
+import { MAX_CHUNKS } from '../format/lengths.js';
 import type { Backend } from './backend.js';
 
 const INFO_PREFIX = utf8('c2sp.org/chunked-encryption@v1+AEAD_AES_256_GCM\0');

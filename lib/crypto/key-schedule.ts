@@ -1,6 +1,6 @@
-import { EMPTY, type Bytes } from '../format/bytes.js';
+import { concat, EMPTY, toBase64url, type Bytes } from '../util/bytes.js';
 import { contextInput } from '../format/header.js';
-import { TAG_LENGTH } from '../format/offsets.js';
+import { TAG_LENGTH } from '../format/lengths.js';
 import type { Aead, Backend } from './backend.js';
 import { deriveChunkKeys, type ChunkKeys } from './cobblestone.js';
 import { label } from './labels.js';
@@ -13,6 +13,16 @@ const ZERO_NONCE = new Uint8Array(12);
 /** The hash that ties a body and its signatures to one manifest. */
 export async function contextOf(backend: Backend, flag: string, manifest: Bytes): Promise<Bytes> {
   return backend.sha256(contextInput(flag, manifest));
+}
+
+/** `header.id`. It covers what the sender signs, so a rekey keeps it. */
+export async function packageId(
+  backend: Backend,
+  context: Bytes,
+  salt: Bytes,
+  commitment: Bytes,
+): Promise<string> {
+  return toBase64url(await backend.sha256(concat([label('id'), context, salt, commitment])));
 }
 
 /** Everything that follows from a package's file key. */

@@ -1,4 +1,4 @@
-import { utf8, type Bytes } from '../format/bytes.js';
+import { utf8, type Bytes } from '../util/bytes.js';
 
 /** A domain label: it keeps a key or a signature from serving any other purpose. */
 export function label(purpose: string): Bytes {

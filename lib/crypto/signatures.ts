@@ -1,4 +1,4 @@
-import { concat, uint, type Bytes } from '../format/bytes.js';
+import { concat, uint, type Bytes } from '../util/bytes.js';
 import type { SenderJwk } from '../format/sender.js';
 import { label } from './labels.js';
 

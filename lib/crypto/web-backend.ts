@@ -1,4 +1,4 @@
-import { EMPTY, type Bytes } from '../format/bytes.js';
+import { EMPTY, type Bytes } from '../util/bytes.js';
 import { randomBytes, type Aead, type Backend } from './backend.js';
 
 function subtle(): SubtleCrypto {
@@ -23,14 +23,35 @@ async function aead(keyBytes: Bytes): Promise<Aead> {
       try {
         output.set(new Uint8Array(await subtle().decrypt({ name: 'AES-GCM', iv }, key, sealed)));
         return true;
-      } catch {
+      } catch (error) {
+        // Only this one means that the tag failed.
+        if ((error as Error).name !== 'OperationError') throw error;
         return false;
       }
     },
   };
 }
 
+/** Well under the 50 ms at which a page feels stuck. */
+const TURN_MS = 12;
+let turnStarted = 0;
+
+/** WebCrypto can answer without leaving the current task, so awaiting it is no pause. */
+async function nextTurn(): Promise<void> {
+  if (performance.now() - turnStarted < TURN_MS || typeof MessageChannel !== 'function') return;
+  // A message, because a background tab delays each timer by a second or more.
+  const { port1, port2 } = new MessageChannel();
+  await new Promise((resolve) => {
+    port1.onmessage = resolve;
+    port2.postMessage(undefined);
+  });
+  port1.close();
+  turnStarted = performance.now();
+}
+
+/** WebCrypto alone, for browsers and whatever else lacks `node:crypto`. */
 export const webBackend: Backend = {
+  nextTurn,
   allocate: (length) => new Uint8Array(length),
   sha256: async (data) => new Uint8Array(await subtle().digest('SHA-256', data)),
   aead,

@@ -1,5 +1,5 @@
 import { fault, type SealpackError } from '../errors.js';
-import { concat, toNumber, uint, type Bytes } from './bytes.js';
+import { concat, toNumber, uint, type Bytes } from '../util/bytes.js';
 
 export function malformed(cause: string): SealpackError {
   return fault('MALFORMED_HEADER', `The package's header is damaged: ${cause}. Get a new copy.`);

@@ -1,4 +1,4 @@
-import { concat, type Bytes } from './bytes.js';
+import { concat, type Bytes } from '../util/bytes.js';
 import { FieldReader, malformed, vector } from './fields.js';
 import { checkLimit, DEFAULT_LIMITS } from './limits.js';
 import { decodeManifest, type Manifest } from './manifest.js';

@@ -1,7 +1,7 @@
-import { concat, uint, type Bytes } from './bytes.js';
+import { concat, uint, type Bytes } from '../util/bytes.js';
 import { FieldReader, malformed, vector } from './fields.js';
 import { checkLimit, type AllLimits } from './limits.js';
-import { MAX_SIZE, TAG_LENGTH } from './offsets.js';
+import { MAX_SIZE, TAG_LENGTH } from './lengths.js';
 import { decodeSender, encodeSender, type Sender } from './sender.js';
 
 /** What is fixed when a package is made. */

@@ -1,26 +1,21 @@
 import type { Metadata } from '../types.js';
-import { EMPTY, utf8, type Bytes } from './bytes.js';
+import { isRecord, kindOf } from '../util/arguments.js';
+import { EMPTY, utf8, type Bytes } from '../util/bytes.js';
 import { malformed } from './fields.js';
 import { checkLimit, type AllLimits } from './limits.js';
 
 const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 const [QUOTE, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = utf8('"\\[]{}');
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 /** Throws a TypeError for a value that JSON would silently turn into another. */
 export function encodeMetadata(metadata: unknown, option: string): Bytes {
   if (metadata === undefined) return EMPTY;
-  const text = JSON.stringify(metadata, (name, value: unknown) => {
-    const isCollection = isRecord(value) && Symbol.iterator in value;
-    const isLossy =
-      typeof value === 'number'
-        ? !Number.isFinite(value)
-        : ['function', 'symbol', 'bigint'].includes(typeof value);
-    if (isCollection || isLossy) {
-      throw new TypeError(`"${option}" must be JSON, which ${JSON.stringify(name)} is not.`);
+  const text = JSON.stringify(metadata, function (this: object, name, value: unknown) {
+    // `toJSON` has already turned an invalid Date into null.
+    const isInvalidDate = value === null && kindOf(Reflect.get(this, name)) === 'Date';
+    if (isInvalidDate || isLostInJson(value)) {
+      const part = name === '' ? 'it' : JSON.stringify(name);
+      throw new TypeError(`"${option}" must be JSON, which ${part} is not.`);
     }
     return value;
   });
@@ -28,17 +23,29 @@ export function encodeMetadata(metadata: unknown, option: string): Bytes {
   return text === '{}' ? EMPTY : utf8(text);
 }
 
+function isLostInJson(value: unknown): boolean {
+  const kind = kindOf(value);
+  if (kind === 'Number') return !Number.isFinite(Number(value));
+  if (['function', 'symbol', 'bigint'].includes(typeof value)) return true;
+  if (!isRecord(value) || kind === 'Boolean') return false;
+  if (Symbol.iterator in value || ['Error', 'Promise', 'RegExp'].includes(kind)) return true;
+  // A Blob, an ArrayBuffer and their like keep their content where JSON does not look.
+  return kind !== 'Object' && Object.keys(value).length === 0;
+}
+
+/** Not frozen yet: that costs several times the parsing. */
 export function decodeMetadata(json: Bytes, limits: AllLimits): Metadata {
-  if (json.length === 0) return Object.freeze({});
+  if (json.length === 0) return {};
   checkDepth(json, limits);
   let metadata: unknown;
   try {
     metadata = JSON.parse(decoder.decode(json));
   } catch {
+    // No `cause`: the parser's message quotes the text, which may be private.
     throw malformed('its metadata is not JSON in UTF-8');
   }
   if (!isRecord(metadata)) throw malformed('its metadata is not a JSON object');
-  return deepFreeze(metadata as Metadata);
+  return metadata as Metadata;
 }
 
 /** Counts brackets, so that no parser sees text that is too deep. */

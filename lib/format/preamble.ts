@@ -1,5 +1,5 @@
 import { fault, type SealpackError } from '../errors.js';
-import { latin1, type Bytes } from './bytes.js';
+import { latin1, type Bytes } from '../util/bytes.js';
 import { malformed } from './fields.js';
 import { checkLimit, type AllLimits } from './limits.js';
 import { notAPackage } from './sniff.js';

@@ -1,4 +1,4 @@
-import { concat, latin1, uint, utf8, type Bytes } from './bytes.js';
+import { concat, latin1, uint, utf8, type Bytes } from '../util/bytes.js';
 import { FieldReader, malformed, vector } from './fields.js';
 import { checkLimit, type AllLimits } from './limits.js';
 

@@ -1,5 +1,5 @@
 import { fault } from '../errors.js';
-import { concat, fromBase64, toBase64url, toNumber, uint, type Bytes } from './bytes.js';
+import { concat, fromBase64, toBase64url, toNumber, uint, type Bytes } from '../util/bytes.js';
 import { malformed, vector, type FieldReader } from './fields.js';
 
 /** The members of a public JWK that its thumbprint covers, in the thumbprint's order. */

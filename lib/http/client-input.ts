@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { fault, type SealpackError } from '../errors.js';
-import type { Bytes } from '../format/bytes.js';
+import type { Bytes } from '../util/bytes.js';
 
 export interface Deadlines {
   readonly headerTimeout: number;

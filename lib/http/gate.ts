@@ -1,12 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { createReader } from '../core/create-reader.js';
-import { drive, type Opening, type Piece } from '../core/machine.js';
-import { openMachine, passMachine } from '../core/open.js';
-import { optionalFunction, requireInteger } from '../core/options.js';
-import { keyUse } from '../core/source.js';
-import { nodeBackend } from '../crypto/node-backend.js';
+import { decryption, inspection } from '../core/decrypt.js';
+import { outputOf, type Started } from '../core/operation.js';
+import { optionalFunction, requireInteger } from '../util/arguments.js';
+import { ByteReader } from '../util/byte-reader.js';
+import { nodeBackend } from '../node/backend.js';
 import { fault } from '../errors.js';
 import { PREFLIGHT_HEADER } from '../format/preflight.js';
 import type { Header, Limits, ReadHeaderOptions } from '../types.js';
@@ -72,7 +71,7 @@ const DEFAULTS = {
  */
 export function createGate(options: GateOptions): Gate {
   const isKeyless = (options as GateOptions | undefined)?.decrypt === false;
-  const reader = createReader(nodeBackend, options, isKeyless ? keyUse(options) : 'key');
+  const operation = (isKeyless ? inspection : decryption)(nodeBackend, options);
   if ((options.limits as Limits | undefined)?.maxSize === undefined) {
     throw new TypeError('A gate needs "limits.maxSize": the largest content to accept, in bytes.');
   }
@@ -90,10 +89,10 @@ export function createGate(options: GateOptions): Gate {
         if (isConsumed) throw new TypeError('The request was already read, as by a body parser.');
         const isPreflight = !source && PREFLIGHT_HEADER in request.headers;
         const length = source ? undefined : packageLength(request, isPreflight);
-        const opening = await drive((isKeyless ? passMachine : openMachine)(reader, length), input);
+        const accepted = await operation(ByteReader.from(input), { packageLength: length });
         input.headerArrived();
 
-        if (!isPreflight) await handle(opening, response, handler);
+        if (!isPreflight) await handle(accepted, response, handler);
         input.release();
         if (isPreflight) answer(request, response, { status: 204 }, bounds);
         else linger(request, bounds);
@@ -111,20 +110,16 @@ export function createGate(options: GateOptions): Gate {
 }
 
 async function handle(
-  { header, data, pieces }: Opening & { pieces: AsyncIterable<Piece> },
+  accepted: Started<Header>,
   response: ServerResponse,
   handler: (upload: Upload) => unknown,
 ): Promise<void> {
-  async function* bytes() {
-    if (data.length > 0) yield data;
-    for await (const piece of pieces) if (piece.data.length > 0) yield piece.data;
-  }
-  const body = Readable.from(bytes(), { objectMode: false });
+  const body = Readable.from(outputOf(accepted), { objectMode: false });
   const ended = finished(body);
   ended.catch(() => undefined);
 
   try {
-    await handler({ header, body });
+    await handler({ header: accepted.header, body });
     // A handler that only piped the body, and returned, has not seen its error.
     if (!response.writableEnded)
       await Promise.race([ended, finished(response).catch(() => undefined)]);

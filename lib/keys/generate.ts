@@ -1,8 +1,8 @@
 import { randomBytes } from '../crypto/backend.js';
-import { toBase64url } from '../format/bytes.js';
+import { toBase64url } from '../util/bytes.js';
 import type { KeyType } from '../types.js';
-import { WEB_CRYPTO_TYPES } from './jwk.js';
-import { toPem } from './pem.js';
+import { WEB_CRYPTO_TYPES } from './parse/jwk.js';
+import { toPem } from './parse/pem.js';
 import { generateMlkemJwks } from './recipients/mlkem768x25519.js';
 
 export const KEY_TYPES: readonly KeyType[] = [

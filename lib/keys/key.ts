@@ -1,6 +1,6 @@
 import type { Backend } from '../crypto/backend.js';
 import { fault, type SealpackError } from '../errors.js';
-import { fromBase64, type Bytes } from '../format/bytes.js';
+import { fromBase64, type Bytes } from '../util/bytes.js';
 import type { Key, KeyType } from '../types.js';
 
 export type Jwk = Readonly<Record<string, string>>;

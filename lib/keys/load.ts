@@ -1,13 +1,30 @@
-import { viewOf } from '../format/bytes.js';
-import type { KeyInput } from '../types.js';
+import { viewOf } from '../util/bytes.js';
+import type { Backend } from '../crypto/backend.js';
+import type { Key, KeyInput } from '../types.js';
+import { requireOptions } from '../util/arguments.js';
+import { copyKey } from './copy.js';
 import { LoadedKey, type KeyContext, type KeyParts } from './key.js';
-import { readObject } from './object-key.js';
+import { readObject } from './parse/object.js';
 import { sharedKeyId } from './recipients/aes-kw.js';
-import { readSaved } from './text-key.js';
+import { readSaved } from './parse/text.js';
 import { thumbprint } from './thumbprint.js';
 
 // KeyObjects and CryptoKeys never change, so each is read once.
 const cache = new WeakMap<object, LoadedKey>();
+
+/** `loadKey` on either back end. */
+export async function loadKeyWith(
+  backend: Backend,
+  input: KeyInput,
+  options: { passphrase?: string | undefined },
+): Promise<Key> {
+  requireOptions(options);
+  const { passphrase } = options;
+  if (passphrase !== undefined && typeof passphrase !== 'string') {
+    throw new TypeError('"passphrase" must be a string.');
+  }
+  return readKey(copyKey(input, 'input'), { backend, passphrase });
+}
 
 /** Reads a key in any form that users hold. What cannot work is `ERR_SEALPACK_INVALID_KEY`. */
 export async function readKey(input: KeyInput, context: KeyContext): Promise<LoadedKey> {

@@ -1,4 +1,4 @@
-import { toHex, toNumber } from '../format/bytes.js';
+import { toHex, toNumber } from '../util/bytes.js';
 import { bitLength, isRsaExponent, MAX_RSA_BITS, MIN_RSA_BITS } from '../format/sender.js';
 import { damagedKey, invalidKey, member, type Jwk } from './key.js';
 

@@ -1,16 +1,17 @@
 import type { Backend } from '../crypto/backend.js';
 import { SIGNATURE_ALGORITHMS, verifySender } from '../crypto/signatures.js';
-import { concat, requireBytes, type Bytes } from '../format/bytes.js';
+import { concat, requireBytes, type Bytes } from '../util/bytes.js';
 import type { SenderJwk } from '../format/sender.js';
 import type { CustomSigner, KeyInput } from '../types.js';
-import { child, firstElement } from './der.js';
+import { child, firstElement } from './parse/der.js';
 import { damagedKey, invalidKey } from './key.js';
 import { readKey } from './load.js';
+import { customCall } from './recipients/custom.js';
 
 export interface Signer {
   readonly jwk: SenderJwk;
   readonly keyId: string;
-  sign(message: Bytes): Promise<Bytes>;
+  sign(message: Bytes, signal: AbortSignal | undefined): Promise<Bytes>;
 }
 
 export async function loadSigner(
@@ -40,8 +41,11 @@ async function customSigner(backend: Backend, signer: CustomSigner): Promise<Sig
   return {
     jwk,
     keyId: key.keyId,
-    async sign(message) {
-      const result = requireBytes(await signer.sign(message.slice()), 'The result of sign()');
+    async sign(message, signal) {
+      const result = requireBytes(
+        await signer.sign(message.slice(), customCall(signal)),
+        'The result of sign()',
+      );
       const isDer = jwk.kty === 'EC' && result.length !== 64;
       return checked(jwk, isDer ? fromDerSignature(result) : result.slice(), message);
     },

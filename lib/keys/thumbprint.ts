@@ -1,5 +1,5 @@
 import type { Backend } from '../crypto/backend.js';
-import { toBase64url, utf8 } from '../format/bytes.js';
+import { toBase64url, utf8 } from '../util/bytes.js';
 
 /** The key id of RFC 7638. `jwk` has only the required members, in lexical order. */
 export async function thumbprint(backend: Backend, jwk: object): Promise<string> {

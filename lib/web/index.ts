@@ -1,8 +1,8 @@
 export { SealpackError, type ErrorCode } from '../errors.js';
-export { generateKeyPair } from '../keys/generate.js';
 export type * from '../types.js';
-export { decrypt, encrypt, loadKey } from './in-memory.js';
-export { openPackage, type OpenPackage } from './open-package.js';
+export { decrypt, encrypt } from './buffers.js';
+export * from './keys.js';
+export { openPackage, type OpenPackage } from './random-access.js';
 export { readHeader } from './read-header.js';
 export { DecryptStream, EncryptStream, HeaderParserStream, RekeyStream } from './streams.js';
 export { upload, type UploadOptions } from './upload.js';

@@ -1,12 +1,13 @@
-import { abortable } from '../abortable.js';
-import type { Machine, Output } from '../core/machine.js';
-import { optionalFunction } from '../core/options.js';
-import { requireBytes, type Bytes } from '../format/bytes.js';
+import type { Operation } from '../core/operation.js';
+import { Pump, type Outlet } from '../core/pump.js';
 import type { Header, RunOptions } from '../types.js';
+import { optionalFunction } from '../util/arguments.js';
+import { abortable, deferred } from '../util/async.js';
+import { requireBytes, type Bytes } from '../util/bytes.js';
 
 /**
- * Runs a machine as a pair for `pipeThrough`. It is not a `TransformStream`, which would hold back
- * the header until something reads, and would queue all the output of one large write.
+ * Runs an operation as a pair for `pipeThrough`. It is not a `TransformStream`, which would hold
+ * back the header until something reads, and would queue all the output of one large write.
  */
 export abstract class PackageStream<H extends Header> {
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
@@ -15,7 +16,7 @@ export abstract class PackageStream<H extends Header> {
   readonly header: Promise<H>;
 
   /** @internal */
-  constructor(machine: Machine, { signal, onProgress }: RunOptions) {
+  constructor(operation: Operation<H>, { signal, onProgress }: RunOptions) {
     optionalFunction(onProgress, 'onProgress');
     const header = deferred<H>();
     const failure = new AbortController();
@@ -34,27 +35,18 @@ export abstract class PackageStream<H extends Header> {
       fail(signal?.reason);
     };
 
-    async function deliver(outputs: AsyncIterable<Output>): Promise<void> {
-      for await (const output of outputs) {
-        failure.signal.throwIfAborted();
-        if ('header' in output) {
-          header.resolve(output.header as H);
-        } else {
-          if (output.data.length > 0) await demand.promise;
-          onProgress?.(output.progress);
-        }
-        if (output.data.length === 0) continue;
+    const pump = new Pump();
+    const outlet: Outlet<H> = {
+      header: header.resolve,
+      demand: () => demand.promise,
+      progress: (progress) => onProgress?.(progress),
+      push(data) {
         demand = deferred();
-        reader.enqueue(output.data);
-      }
-    }
-
-    // Raced with failure: the validate() or key work that a step waits for may never end.
-    const step = (outputs: () => AsyncIterable<Output>) =>
-      abortable((async () => deliver(outputs()))(), failure.signal).catch((error: unknown) => {
-        fail(error);
-        throw error;
-      });
+        reader.enqueue(data);
+      },
+    };
+    // Raced with failure: the validate() or key work that a write waits for may never end.
+    const unlessFailed = (work: Promise<void>) => abortable(work, failure.signal);
 
     this.header = header.promise;
     this.readable = new ReadableStream<Bytes>(
@@ -77,11 +69,19 @@ export abstract class PackageStream<H extends Header> {
             fail(aborted.reason);
           });
         });
-        return step(() => machine.start());
       },
-      write: (chunk) => step(() => machine.write(requireBytes(chunk, 'A chunk'))),
+      write(chunk) {
+        const written = new Promise<void>((done) =>
+          pump.write(requireBytes(chunk, 'A chunk'), done),
+        );
+        return unlessFailed(written).catch((error: unknown) => {
+          fail(error);
+          throw error;
+        });
+      },
       async close() {
-        await step(() => machine.end());
+        pump.end();
+        await unlessFailed(finished);
         reader.close();
         signal?.removeEventListener('abort', abort);
       },
@@ -90,14 +90,7 @@ export abstract class PackageStream<H extends Header> {
 
     if (signal?.aborted) abort();
     else signal?.addEventListener('abort', abort);
+    const finished = pump.run(operation, outlet, failure.signal);
+    finished.catch(fail);
   }
-}
-
-/** Its rejection counts as handled: nobody has to look at it. */
-function deferred<T>() {
-  let resolve!: (value: T) => void;
-  let reject!: (reason: unknown) => void;
-  const promise = new Promise<T>((...settle) => ([resolve, reject] = settle));
-  promise.catch(() => undefined);
-  return { promise, resolve, reject };
 }

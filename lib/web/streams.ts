@@ -1,8 +1,6 @@
-import { createReader } from '../core/create-reader.js';
-import { planSeal } from '../core/header-writer.js';
-import { openMachine, passMachine } from '../core/open.js';
-import { rekeyMachine } from '../core/rekey.js';
-import { sealMachine } from '../core/seal.js';
+import { decryption, verification } from '../core/decrypt.js';
+import { encryption } from '../core/encrypt.js';
+import { rekeying } from '../core/rekey.js';
 import { webBackend } from '../crypto/web-backend.js';
 import type {
   DecryptedHeader,
@@ -22,15 +20,25 @@ import { PackageStream } from './package-stream.js';
  * const sealed = file.stream().pipeThrough(new EncryptStream({ to: publicKey, size: file.size }));
  */
 export class EncryptStream extends PackageStream<Header> {
+  /**
+   * @param options - `to` or `passphrase`, and what the header is to say.
+   * @throws TypeError or RangeError for wrong options. The stream fails with `INVALID_KEY`,
+   *   `LIMIT_EXCEEDED` for too large a header, or `SIZE_MISMATCH`.
+   */
   constructor(options: EncryptOptions & RunOptions) {
-    super(sealMachine(webBackend, planSeal(options)), options);
+    super(encryption(webBackend, options), options);
   }
 }
 
 /** Package in, the same package out, checked as far as it can be with no private key. */
 export class HeaderParserStream extends PackageStream<Header> {
+  /**
+   * @param options - What to demand of the package.
+   * @throws TypeError or RangeError for wrong options. The stream fails with a header error
+   *   other than `NO_MATCHING_KEY`, or a body error: see `ErrorCode`.
+   */
   constructor(options: ReadOptions & RunOptions = {}) {
-    super(passMachine(createReader(webBackend, options, 'no key')), options);
+    super(verification(webBackend, options), options);
   }
 }
 
@@ -39,19 +47,29 @@ export class HeaderParserStream extends PackageStream<Header> {
  * that the plaintext is complete.
  *
  * @example
- * const decryptor = new DecryptStream({ key });
+ * const decryptor = new DecryptStream({ key, signedBy });
  * const plaintext = file.stream().pipeThrough(decryptor);
  * const { metadata } = await decryptor.header;
  */
 export class DecryptStream extends PackageStream<DecryptedHeader> {
+  /**
+   * @param options - `key` or `passphrase`, and what to demand of the package.
+   * @throws TypeError or RangeError for wrong options. The stream fails with a header error
+   *   or a body error: see `ErrorCode`.
+   */
   constructor(options: DecryptOptions & RunOptions) {
-    super(openMachine(createReader(webBackend, options, 'key')), options);
+    super(decryption(webBackend, options), options);
   }
 }
 
 /** Gives a package new recipients. It does not lock out anyone who has seen the file key. */
 export class RekeyStream extends PackageStream<DecryptedHeader> {
+  /**
+   * @param options - Those of `DecryptStream`, and `to` or `newPassphrase`.
+   * @throws TypeError or RangeError for wrong options. The stream fails with a header error
+   *   or a body error: see `ErrorCode`.
+   */
   constructor(options: RekeyOptions & RunOptions) {
-    super(rekeyMachine(webBackend, options), options);
+    super(rekeying(webBackend, options), options);
   }
 }

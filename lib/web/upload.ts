@@ -1,7 +1,7 @@
-import { abortable } from '../abortable.js';
-import { optionalFunction, requireOptions } from '../core/options.js';
+import { abortable } from '../util/async.js';
+import { optionalFunction, requireOptions } from '../util/arguments.js';
 import { fault, SealpackError, type ErrorCode } from '../errors.js';
-import { isRecord } from '../format/metadata.js';
+import { isRecord } from '../util/arguments.js';
 import { PREFLIGHT_HEADER } from '../format/preflight.js';
 import type { Header, ReadOptions, RunOptions } from '../types.js';
 import { readHeader } from './read-header.js';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { expect } from 'chai';
-import { createBodyCipher } from '../../dist/crypto/body-cipher.js';
-import { chunkNonce, deriveChunkKeys } from '../../dist/crypto/cobblestone.js';
-import { nodeBackend } from '../../dist/crypto/node-backend.js';
-import { webBackend } from '../../dist/crypto/web-backend.js';
+import { createBodyCipher } from '../../lib/crypto/body-cipher.ts';
+import { chunkNonce, deriveChunkKeys } from '../../lib/crypto/cobblestone.ts';
+import { nodeBackend } from '../../lib/node/backend.ts';
+import { webBackend } from '../../lib/crypto/web-backend.ts';
 import { CHUNK, expectBytes, sha256 } from '../support/helpers.ts';
 
 // Known answers from an independent implementation, bojanrajkovic/cobblestone-ts at b5af10f:

@@ -178,7 +178,7 @@ describe('faults in file output', () => {
     it('can be that of a second copy of sealpack', async () => {
       fs.writeFileSync(path('theirs'), '');
       const setUp = `
-        const { removeOnExit } = await import('./dist/files/remove-on-exit.js?copy');
+        const { removeOnExit } = await import('./dist/node/fs/remove-on-exit.js');
         removeOnExit(${JSON.stringify(path('theirs'))})`;
       expect(await attempt({ setUp, midway })).to.include({ signal: 'SIGINT' });
       expectUntouched();

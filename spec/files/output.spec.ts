@@ -136,8 +136,8 @@ describe('file output', () => {
 
   it('refuses wrong arguments with a TypeError', async () => {
     for (const [attempt, message] of [
-      [() => encryptFile(3, path('out'), { to }), /"from" must be a path/],
-      [() => unseal(''), /"to" must be a path/],
+      [() => encryptFile(3, path('out'), { to }), /"source" must be a path/],
+      [() => unseal(''), /"destination" must be a path/],
       [() => unseal(path('out'), { onProgress: true }), /"onProgress" must be a function/],
     ]) {
       expect(await failure(attempt()))

@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, publicEncrypt } from 'node:crypto';
 import fc from 'fast-check';
 import { decrypt, encrypt, loadKey, readHeader, SealpackError } from 'sealpack';
 import { ClassicDecryptStream } from 'sealpack/classic';
-import { decodeClassicPreamble, decodeSecrets } from '../../dist/classic/layout.js';
+import { decodeClassicPreamble, decodeSecrets } from '../../lib/classic/layout.ts';
 import { classicFile } from '../support/classic.ts';
 import { fixtures } from '../support/fixtures.ts';
 import { forge, senderField } from '../support/forge.ts';
@@ -189,7 +189,8 @@ export async function fuzz([share, inputs, attempt], cases, seed) {
     try {
       await attempt(input);
     } catch (error) {
-      if (!(error instanceof SealpackError)) throw error;
+      // By name, since a target that imports from lib/ has a class of its own.
+      if (error?.name !== SealpackError.name) throw error;
       outcome = error.code.replace('ERR_SEALPACK_', '');
     }
     if (memory() - before > MAX_ALLOCATION) throw new Error('This input took too much memory.');

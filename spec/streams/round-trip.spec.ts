@@ -242,6 +242,7 @@ describe('a round trip', () => {
     const common = {
       flag: 'THEME',
       formatVersion: 1,
+      id: made.header.id,
       metadata: { v: 1 },
       size,
       packageSize: made.data.length,

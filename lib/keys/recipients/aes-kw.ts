@@ -1,6 +1,6 @@
 import type { Backend } from '../../crypto/backend.js';
 import { label } from '../../crypto/labels.js';
-import { concat, toBase64url, type Bytes } from '../../format/bytes.js';
+import { concat, toBase64url, type Bytes } from '../../util/bytes.js';
 import { importSecret, type KeyParts } from '../key.js';
 import { orUndefined, type RecipientType } from './recipient.js';
 

@@ -1,6 +1,6 @@
 import type { CipherSuite, KEMFactory, Key, KeyPair } from 'hpke';
 import { label } from '../../crypto/labels.js';
-import { concat } from '../../format/bytes.js';
+import { concat } from '../../util/bytes.js';
 import { damagedKey, type LoadedKey } from '../key.js';
 import { orUndefined, type RecipientType } from './recipient.js';
 

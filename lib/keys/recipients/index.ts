@@ -1,6 +1,7 @@
 import type { Backend } from '../../crypto/backend.js';
 import { checkLimit, DEFAULT_LIMITS } from '../../format/limits.js';
-import type { CustomKey, CustomRecipient, KeyInput, KeyType } from '../../types.js';
+import type { CustomKey, CustomRecipient, KeyType } from '../../types.js';
+import type { KeysOrPassphrase } from '../copy.js';
 import { invalidKey, type LoadedKey } from '../key.js';
 import { readKey } from '../load.js';
 import { aesKw } from './aes-kw.js';
@@ -15,16 +16,13 @@ import { x25519 } from './x25519.js';
 const TYPES = { rsa, x25519, p256, mlkem768x25519, 'aes-kw': aesKw };
 const CLASSICAL = ['rsa', 'x25519', 'p256'];
 
-/** A passphrase, or keys. */
-export type Credentials<Custom> = string | readonly (KeyInput | Custom)[];
-
 function typeOf(key: LoadedKey): RecipientType {
   return TYPES[key.type as Exclude<KeyType, 'ed25519'>];
 }
 
 export async function loadRecipients(
   backend: Backend,
-  to: Credentials<CustomRecipient>,
+  to: KeysOrPassphrase<CustomRecipient>,
 ): Promise<Recipient[]> {
   if (typeof to === 'string') return [scrypt(backend, to)];
   checkLimit(DEFAULT_LIMITS, 'maxRecipients', to.length);
@@ -49,7 +47,7 @@ export async function loadRecipients(
 
 export async function loadUnwrappers(
   backend: Backend,
-  keys: Credentials<CustomKey>,
+  keys: KeysOrPassphrase<CustomKey>,
 ): Promise<Unwrapper[]> {
   if (typeof keys === 'string') return [scrypt(backend, keys)];
   return Promise.all(

@@ -1,5 +1,5 @@
-import { EMPTY, fromBase64, toBase64url, type Bytes } from '../../format/bytes.js';
-import { lazy } from '../../lazy.js';
+import { EMPTY, fromBase64, toBase64url, type Bytes } from '../../util/bytes.js';
+import { lazy } from '../../util/async.js';
 import { damagedKey, type Jwk, type KeyParts } from '../key.js';
 import { hpkeRecipient, hpkeSuite } from './hpke.js';
 

@@ -1,4 +1,4 @@
-import { lazy } from '../../lazy.js';
+import { lazy } from '../../util/async.js';
 import { hpkeRecipient, hpkeSuite } from './hpke.js';
 
 const ALGORITHM = { name: 'ECDH', namedCurve: 'P-256' };

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../format/bytes.js';
+import type { Bytes } from '../../util/bytes.js';
 import type { LoadedKey } from '../key.js';
 
 /** One way to wrap a file key. */
@@ -12,14 +12,14 @@ export interface RecipientType {
 export interface Recipient {
   readonly type: string;
   readonly keyId: string;
-  wrap(fileKey: Bytes): Promise<Bytes>;
+  wrap(fileKey: Bytes, signal: AbortSignal | undefined): Promise<Bytes>;
 }
 
 /** Something to open a package with. */
 export interface Unwrapper {
   readonly type: string;
   readonly keyId: string;
-  unwrap(wrapped: Bytes): Promise<Bytes | undefined>;
+  unwrap(wrapped: Bytes, signal: AbortSignal | undefined): Promise<Bytes | undefined>;
 }
 
 /** The outcome of a decryption, with every kind of failure made the same. */

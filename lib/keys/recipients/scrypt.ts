@@ -1,7 +1,7 @@
 import { randomBytes, type Backend } from '../../crypto/backend.js';
 import { label } from '../../crypto/labels.js';
 import { fault } from '../../errors.js';
-import { concat, utf8, type Bytes } from '../../format/bytes.js';
+import { concat, utf8, type Bytes } from '../../util/bytes.js';
 import { decodeScryptWrap, encodeScryptWrap, SCRYPT_SALT_LENGTH } from '../../format/recipients.js';
 import { importWrappingKey, unwrapUnder, wrapUnder } from './aes-kw.js';
 import type { Recipient, Unwrapper } from './recipient.js';

@@ -1,0 +1,207 @@
+// Package in, plaintext out. The step numbers are those of "Reading" in docs/format.md.
+import { randomBytes, type Backend } from '../crypto/backend.js';
+import type { ChunkKeys } from '../crypto/cobblestone.js';
+import { FILE_KEY_LENGTH, KeySchedule } from '../crypto/key-schedule.js';
+import { fault } from '../errors.js';
+import { withPrivateMetadata } from '../format/frozen-header.js';
+import { decodeMetadata } from '../format/metadata.js';
+import type { RecipientEntry } from '../format/recipients.js';
+import { loadUnwrappers } from '../keys/recipients/index.js';
+import type { Unwrapper } from '../keys/recipients/recipient.js';
+import { loadSenderIds } from '../keys/senders.js';
+import type {
+  DecryptedHeader,
+  DecryptOptions,
+  Header,
+  ReadHeaderOptions,
+  ReadOptions,
+} from '../types.js';
+import { lazy, type Eventually } from '../util/async.js';
+import { EMPTY, type Bytes } from '../util/bytes.js';
+import { Body } from './body.js';
+import { askApplication, checkHeader, type CheckedHeader, type Trust } from './header-checks.js';
+import { started, type Operation } from './operation.js';
+import {
+  foundKeys,
+  optionalSecret,
+  readingSettings,
+  requireSecret,
+  type ReadingSettings,
+  type Secret,
+} from './options.js';
+
+/** A header that a recipient's key has proved right, and the keys that follow from it. */
+export interface UnlockedHeader extends CheckedHeader {
+  readonly header: DecryptedHeader;
+  readonly schedule: KeySchedule;
+  readonly chunkKeys: ChunkKeys;
+}
+
+/**
+ * Checks and copies the options now, and gives the operation that opens packages with them.
+ *
+ * @throws TypeError or RangeError for wrong options.
+ */
+export function decryption(backend: Backend, options: DecryptOptions): Operation<DecryptedHeader> {
+  const settings = readingSettings(options);
+  const unlock = unlocking(backend, settings, requireSecret(options));
+
+  return async (input, hints) => {
+    // 1 to 10. The header.
+    const { header, fields, context, chunkKeys } = await unlock(input, hints);
+
+    // 11 and 12. The body, of which each unit is verified before any of it is released.
+    const { oneTimeKey } = fields.manifest.sender ?? {};
+    const task = { mode: 'open', context, chunkKeys, oneTimeKey } as const;
+    return started(header, EMPTY, new Body(backend, task, header, settings.limits), input);
+  };
+}
+
+/** Steps 1 to 10: every check on a header, for a reader that has a key. */
+export function unlocking(
+  backend: Backend,
+  settings: ReadingSettings<DecryptedHeader>,
+  secret: Secret,
+): Operation<DecryptedHeader, UnlockedHeader> {
+  const loadKeys = lazy(async () => ({
+    trusts: await loadTrust(backend, settings),
+    keysFor: await loadSecret(backend, secret),
+  }));
+  const tampered = () =>
+    fault('HEADER_TAMPERED', "The package's header was changed or damaged. Get a new copy.");
+
+  return async (input, { packageLength, signal } = {}) => {
+    const { trusts, keysFor } = await loadKeys();
+
+    // 1 to 6. The framing, the limits, the sender and the length.
+    const checked = await checkHeader(backend, input, settings, trusts, packageLength);
+    const { fields, context } = checked;
+
+    // 7. The file key.
+    const fileKey = await unwrap(await keysFor(checked.header), fields.recipients, signal);
+    const schedule = new KeySchedule(backend, fileKey);
+
+    // 8. The MAC, then the commitment.
+    if (!(await backend.equal(await schedule.mac(fields.macInput), fields.mac))) throw tampered();
+    const chunkKeys = await schedule.chunkKeys(fields.salt, context);
+    if (!(await backend.equal(chunkKeys.commitment, fields.commitment))) throw tampered();
+
+    // 9. The private metadata.
+    const json = await schedule.openMetadata(fields.manifest.privateMetadata);
+    if (!json) throw tampered();
+    const header = withPrivateMetadata(checked.header, decodeMetadata(json, settings.limits));
+
+    // 10. The application.
+    await askApplication(settings.validate, header);
+    return { ...checked, header, schedule, chunkKeys };
+  };
+}
+
+/** Unwraps once at most, however many entries a header holds. */
+async function unwrap(
+  keys: readonly Unwrapper[],
+  entries: readonly RecipientEntry[],
+  signal: AbortSignal | undefined,
+): Promise<Bytes> {
+  for (const key of keys) {
+    const entry = entries.find(({ type, keyId }) => type === key.type && keyId === key.keyId);
+    if (!entry) continue;
+    const fileKey = await key.unwrap(entry.wrapped, signal);
+    // A failed unwrap must look like any other damage, or it is an oracle on the private key.
+    return fileKey?.length === FILE_KEY_LENGTH ? fileKey : randomBytes(FILE_KEY_LENGTH);
+  }
+  throw fault(
+    'NO_MATCHING_KEY',
+    `This package is for another receiver: it opens with ${quoteRecipients(entries)}.`,
+  );
+}
+
+/** Key ids are a stranger's text, so a message quotes only a little of them. */
+function quoteRecipients(entries: readonly RecipientEntry[]): string {
+  const names = entries.slice(0, 4).map(({ type, keyId }) => {
+    const id = keyId.length > 120 ? `${keyId.slice(0, 120)}...` : keyId;
+    return type === 'scrypt' ? 'a passphrase' : `the ${type} key ${id}`;
+  });
+  if (entries.length > names.length) names.push(`${entries.length - names.length} more`);
+  return names.join(', or ');
+}
+
+/**
+ * Gives the operation that checks packages with no key, and passes them on as they are. Of a body
+ * it checks the length and any signatures, but no tags.
+ *
+ * @throws TypeError or RangeError for wrong options.
+ */
+export function verification(backend: Backend, options: ReadOptions): Operation<Header> {
+  return verifying(backend, readingSettings(options), undefined);
+}
+
+/** As {@link verification}, but a key or passphrase in the options verifies the header in full. */
+export function inspection(backend: Backend, options: ReadHeaderOptions): Operation<Header> {
+  return verifying(backend, readingSettings(options), optionalSecret(options));
+}
+
+/** The same, from options that have been checked. */
+export function verifying(
+  backend: Backend,
+  settings: ReadingSettings<Header>,
+  secret: Secret | undefined,
+): Operation<Header> {
+  const trusts = lazy(() => loadTrust(backend, settings));
+  const checkWithoutKey: Operation<Header, CheckedHeader> = async (input, hints) => {
+    const checked = await checkHeader(
+      backend,
+      input,
+      settings,
+      await trusts(),
+      hints?.packageLength,
+    );
+    await askApplication(settings.validate, checked.header);
+    return checked;
+  };
+  const check = secret === undefined ? checkWithoutKey : unlocking(backend, settings, secret);
+
+  return async (input, hints) => {
+    const checked = await check(input, hints);
+    return started(checked.header, checked.bytes, sealedBody(backend, checked, settings), input);
+  };
+}
+
+/** A body that is verified as far as it can be with no key, and stays as it is. */
+export function sealedBody(
+  backend: Backend,
+  { header, fields, context }: CheckedHeader,
+  { limits }: ReadingSettings<never>,
+): Body {
+  const { oneTimeKey } = fields.manifest.sender ?? {};
+  return new Body(backend, { mode: 'verify', context, oneTimeKey }, header, limits);
+}
+
+async function loadTrust(
+  backend: Backend,
+  { signedBy }: ReadingSettings<never>,
+): Promise<Trust | undefined> {
+  if (signedBy === 'anyone') return undefined;
+  if (typeof signedBy === 'function') {
+    return async (keyId) => {
+      const keys = foundKeys(await signedBy(keyId), 'signedBy');
+      return (await loadSenderIds(backend, keys)).includes(keyId);
+    };
+  }
+  const ids = await loadSenderIds(backend, signedBy);
+  if (ids.length === 0) {
+    throw fault('INVALID_KEY', '"signedBy" has no key that can sign. Check the key set.');
+  }
+  return (keyId) => ids.includes(keyId);
+}
+
+async function loadSecret(
+  backend: Backend,
+  secret: Secret,
+): Promise<(header: Header) => Eventually<Unwrapper[]>> {
+  if (typeof secret === 'function') {
+    return async (header) => loadUnwrappers(backend, foundKeys(await secret(header), 'key'));
+  }
+  const keys = await loadUnwrappers(backend, secret);
+  return () => keys;
+}

@@ -1,0 +1,112 @@
+// The steps of "Reading" in docs/format.md that need no key of the receiver's. They stand apart
+// from decrypt.ts so that a page which only looks at headers loads none of the key code.
+import type { Backend } from '../crypto/backend.js';
+import { contextOf, packageId } from '../crypto/key-schedule.js';
+import { headerMessage, verifySender } from '../crypto/signatures.js';
+import { fault } from '../errors.js';
+import { frozenHeader } from '../format/frozen-header.js';
+import { decodeHeader, type DecodedHeader } from '../format/header.js';
+import { checkPackageLength } from '../format/lengths.js';
+import { decodeMetadata } from '../format/metadata.js';
+import { decodePreamble, endedInHeader, PREAMBLE_LENGTH, type Rules } from '../format/preamble.js';
+import { thumbprint } from '../keys/thumbprint.js';
+import type { Header } from '../types.js';
+import { kindOf } from '../util/arguments.js';
+import type { Eventually } from '../util/async.js';
+import type { ByteReader } from '../util/byte-reader.js';
+import { concat, type Bytes } from '../util/bytes.js';
+import { warnOnce } from '../util/warn.js';
+
+/** Says whether `signedBy` has the key with this id. */
+export type Trust = (keyId: string) => Eventually<boolean>;
+
+/** A header that has passed every check that needs no key. */
+export interface CheckedHeader {
+  readonly header: Header;
+  readonly bytes: Bytes;
+  readonly fields: DecodedHeader;
+  readonly context: Bytes;
+}
+
+/** Steps 1 to 6. Reads a header, and not one byte more. Without `trusts`, any sender will do. */
+export async function checkHeader(
+  backend: Backend,
+  input: ByteReader,
+  rules: Rules,
+  trusts: Trust | undefined,
+  packageLength: number | undefined,
+): Promise<CheckedHeader> {
+  // 1. The first 24 bytes tell a wrong file.
+  const preamble = await input.read(PREAMBLE_LENGTH);
+  if (preamble.length < PREAMBLE_LENGTH) throw endedInHeader(preamble, rules);
+  const { headerLength } = decodePreamble(preamble, rules);
+
+  // 2. The rest of the header.
+  const bytes = concat([preamble, await input.read(headerLength - PREAMBLE_LENGTH)]);
+  if (bytes.length < headerLength) throw endedInHeader(bytes, rules);
+
+  // 3. Its fields, each within its limit.
+  const fields = decodeHeader(bytes, rules);
+  const metadata = decodeMetadata(fields.manifest.metadata, rules.limits);
+  const context = await contextOf(backend, fields.flag, fields.rawManifest);
+
+  // 4 and 5. The sender. Freezing large metadata is costly, so a stranger is refused before it.
+  const signer = await checkSender(backend, fields, context, trusts);
+  const header = frozenHeader(fields, {
+    id: await packageId(backend, context, fields.salt, fields.commitment),
+    headerLength,
+    metadata,
+    signer,
+    authenticated: signer?.trusted ?? false,
+  });
+
+  // 6. The package's length, where it is known in advance.
+  if (packageLength !== undefined) checkPackageLength(header, packageLength, rules.limits);
+  return { header, bytes, fields, context };
+}
+
+async function checkSender(
+  backend: Backend,
+  { manifest: { sender }, salt, commitment, signature }: DecodedHeader,
+  context: Bytes,
+  trusts: Trust | undefined,
+): Promise<Header['signer']> {
+  const untrusted = (what: string) =>
+    fault(
+      'UNTRUSTED_SIGNER',
+      `This package is ${what}. Get the package from a sender that this receiver trusts.`,
+    );
+  if (!sender) {
+    if (trusts) throw untrusted('not signed');
+    return undefined;
+  }
+
+  const keyId = await thumbprint(backend, sender.jwk);
+  if (trusts && !(await trusts(keyId))) throw untrusted(`signed by an unknown key, ${keyId}`);
+  if (!(await verifySender(sender.jwk, signature, headerMessage(context, salt, commitment)))) {
+    throw fault(
+      'HEADER_TAMPERED',
+      "The sender's signature fails: the header was changed or forged. Get a new copy.",
+    );
+  }
+  return { keyId, trusted: trusts !== undefined };
+}
+
+/** Step 10. The application has the last word on a header. */
+export async function askApplication<H>(
+  validate: ((header: H) => unknown) | undefined,
+  header: H,
+): Promise<void> {
+  const verdict = await validate?.(header);
+  if (verdict === false) {
+    throw fault('REJECTED', 'The receiver does not accept this package. Ask which ones it takes.');
+  }
+  const isError = verdict instanceof Error || kindOf(verdict) === 'Error';
+  if (isError || (!verdict && verdict !== undefined)) {
+    warnOnce(
+      'SEALPACK_VALIDATE_RESULT',
+      `"validate" returned ${isError ? 'an Error' : `a falsy value (${kindOf(verdict)})`}, which ` +
+        'accepts the package. To refuse one, return false or throw.',
+    );
+  }
+}

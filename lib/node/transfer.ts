@@ -1,0 +1,53 @@
+import type { Operation, Piece } from '../core/operation.js';
+import { processInParallel, suitsParallel } from '../core/parallel.js';
+import type { RunOptions } from '../types.js';
+import { abortable } from '../util/async.js';
+import type { Input } from './fs/input.js';
+import type { Output, Target } from './fs/output.js';
+import { withPool } from './workers/pool.js';
+
+/** Runs an operation from an input to a target, which is not touched until the header is accepted. */
+export async function transfer<H>(
+  operation: Operation<H>,
+  { reader, file }: Pick<Input, 'reader' | 'file'>,
+  target: Target,
+  { signal, onProgress }: RunOptions,
+): Promise<H> {
+  const starting = operation(reader, { size: file?.size, signal });
+  const { header, headerBytes, body, pieces } = await abortable(starting, signal);
+
+  await writeTo(target, signal, async (output) => {
+    const deliver = async ({ data, progress }: Piece) => {
+      signal?.throwIfAborted();
+      await output.write(data);
+      if (!signal?.aborted) onProgress?.(progress);
+    };
+    await output.write(headerBytes);
+    if (file && suitsParallel(body, file)) {
+      await withPool(body.task, file, (pool) => processInParallel(body, file, pool, deliver));
+    } else {
+      for await (const piece of pieces) await deliver(piece);
+    }
+  });
+  return header;
+}
+
+/** Commits the output if `fill` succeeds, and otherwise discards it. */
+export async function writeTo(
+  target: Target,
+  signal: AbortSignal | undefined,
+  fill: (output: Output) => Promise<void>,
+): Promise<void> {
+  const opening = target.open();
+  try {
+    const output = await abortable(opening, signal);
+    await abortable(fill(output), signal);
+    signal?.throwIfAborted();
+    await output.commit();
+  } catch (error) {
+    const discarded = opening.then((output) => output.discard()).catch(() => undefined);
+    // Opening a FIFO waits for a reader, and there is nothing of it to clean up.
+    if (target.isAtomic) await discarded;
+    throw error;
+  }
+}
