@@ -1,14 +1,13 @@
 import { createHash, createPrivateKey, createPublicKey, randomBytes, sign } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
 import type { Page } from 'playwright-core';
 import { decrypt, encrypt, generateKeyPair, loadKey } from 'sealpack';
-import { createGate } from 'sealpack/http';
 import type * as Web from 'sealpack/web';
-import { bundleWeb, useChromium } from '../support/chromium.ts';
+import { bundleWeb, inEachBrowser } from '../support/browsers.ts';
 
 // Globals of the page, for the functions that run there.
 declare const sealpack: typeof Web;
@@ -75,11 +74,9 @@ describe('sealpack/web', () => {
     expect(bundle.match(traces)).to.equal(null);
   });
 
-  describe('in Chromium', () => {
-    const newPage = useChromium();
+  inEachBrowser((newPage) => {
     const files = new Map<string | undefined, Buffer>();
     const keys: Record<string, { publicKey?: string; privateKey: string }> = {};
-    let receive: RequestListener;
     let server: Server;
     let bundle: string;
     let page: Page;
@@ -97,7 +94,6 @@ describe('sealpack/web', () => {
         keys[type] = await generateKeyPair(type);
       }
       server = createServer(async (request, response) => {
-        if (request.method === 'POST') return receive(request, response);
         if (request.method === 'PUT') files.set(request.url, await buffer(request));
         else if (request.url === '/') response.setHeader('content-type', 'text/html');
         response.end(request.method === 'GET' ? files.get(request.url) : undefined);
@@ -115,8 +111,8 @@ describe('sealpack/web', () => {
       await page.addScriptTag({ content: `${customKey}; const helpers = (${pageHelpers})();` });
     });
 
-    async function sealInNode(options: Web.EncryptOptions, plaintext = PLAINTEXT) {
-      const sealed = await encrypt(plaintext, { ...LABELS, ...options });
+    async function sealInNode(options: Web.EncryptOptions) {
+      const sealed = await encrypt(PLAINTEXT, { ...LABELS, ...options });
       files.set('/sealed', sealed);
       return sealed;
     }
@@ -359,69 +355,6 @@ describe('sealpack/web', () => {
         acrossSegments: [...PLAINTEXT.subarray(2 ** 19 - 5, 2 ** 19 + 5)],
         pastTheEnd: [...PLAINTEXT.subarray(-3)],
         streamed: sha256(PLAINTEXT.subarray(7, 1_060_001)),
-      });
-    });
-
-    describe('upload()', () => {
-      // More than the sockets can buffer, so an upload stays unfinished while the server waits.
-      const large = Buffer.alloc(32 * 2 ** 20, PLAINTEXT);
-      let size: number;
-      let resume: () => void;
-      let received: Promise<string>;
-      let arrived: Promise<void>;
-
-      beforeEach(async () => {
-        size = (await sealInNode({ to: keys.x25519.publicKey }, large)).length;
-        const gate = createGate({ key: keys.x25519.privateKey, limits: { maxSize: large.length } });
-        const resumed = new Promise<void>((resolve) => (resume = resolve));
-        arrived = new Promise((arrive) => {
-          receive = (request, response) =>
-            gate.receive(request, response, async ({ body }) => {
-              const plaintext = resumed.then(() => buffer(body));
-              received = plaintext.then(sha256, ({ code }) => code);
-              arrive();
-              response.writeHead(201).end(sha256(await plaintext));
-            });
-        });
-      });
-
-      /** Returns once the page has reported progress and the server has accepted the header. */
-      async function startUpload() {
-        const running = await page.evaluateHandle(async () => {
-          const file = await helpers.load('/sealed');
-          const controller = new AbortController();
-          const events: Web.Progress[] = [];
-          const { promise: hasProgress, resolve } = Promise.withResolvers();
-          const result = sealpack
-            .upload(file, '/', {
-              signal: controller.signal,
-              onProgress: (progress) => resolve(events.push(progress)),
-            })
-            .then(async ({ response }) => `${response.status} ${await response.text()}`, String);
-          await hasProgress;
-          return { controller, events, result };
-        });
-        await arrived;
-        return running;
-      }
-
-      it('reports progress that rises to the whole file, which arrives intact', async () => {
-        const running = await startUpload();
-        resume();
-        expect(await running.evaluate(({ result }) => result)).to.equal(`201 ${sha256(large)}`);
-        const events = await running.evaluate(({ events }) => events);
-        const counts = events.map(({ bytes }) => bytes);
-        expect(counts[0]).to.be.within(1, size - 1);
-        expect(counts).to.deep.equal([...counts].sort((a, b) => a - b));
-        expect(events.at(-1)).to.deep.equal({ bytes: size, total: size });
-      });
-
-      it("stops when cancelled, with the signal's reason, and fails the server's body", async () => {
-        const running = await startUpload();
-        await running.evaluate(({ controller }) => controller.abort(new Error('No, thanks.')));
-        expect(await running.evaluate(({ result }) => result)).to.equal('Error: No, thanks.');
-        resume();
-        expect(await received).to.equal('ERR_SEALPACK_TRUNCATED');
       });
     });
   });

@@ -1,0 +1,218 @@
+import { randomBytes } from 'node:crypto';
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import type { Page } from 'playwright-core';
+import { loadKey, readHeader } from 'sealpack';
+import type { Store } from '../../examples/theme-store/server/store.js';
+import { inEachBrowser } from '../support/browsers.ts';
+import { THEME, useStore, zipWith } from '../support/theme-store.ts';
+
+describe('the theme store', () => {
+  let folder: string;
+  let store: Store;
+  const { seal, installed } = useStore((...started) => ([store, folder] = started));
+
+  let requests: { line: string; length: number; isPreflight: boolean }[];
+
+  beforeEach(() => {
+    requests = [];
+    store.server.on('request', ({ method, url, headers }) => {
+      // A browser fetches the tab's icon whenever it likes.
+      if (url === '/icon.svg') return;
+      const length = Number(headers['content-length'] ?? 0);
+      const isPreflight = 'sealpack-preflight' in headers;
+      requests.push({ line: `${method} ${url}`, length, isPreflight });
+    });
+  });
+
+  inEachBrowser((newPage) => {
+    let page: Page;
+    let complaints: string[];
+
+    beforeEach(async () => {
+      page = await newPage();
+      complaints = [];
+      page.on('pageerror', (error) => complaints.push(error.message));
+      page.on('console', (message) => {
+        if (/Content Security Policy/.test(message.text())) complaints.push(message.text());
+      });
+      await page.goto(store.url);
+    });
+
+    async function download(action: () => Promise<unknown>) {
+      const [saved] = await Promise.all([page.waitForEvent('download'), action()]);
+      const buffer = await readFile(await saved.path());
+      return { name: saved.suggestedFilename(), mimeType: 'application/octet-stream', buffer };
+    }
+
+    async function make({ name, version, colour } = THEME) {
+      await page.getByLabel('Name').fill(name);
+      await page.getByLabel('Version').fill(version);
+      await page.getByLabel('Colour').fill(colour);
+      return download(() => page.getByRole('button', { name: 'Seal and download' }).click());
+    }
+
+    const sample = (name: string) => download(() => page.getByRole('link', { name }).click());
+
+    async function openReceiver() {
+      await Promise.all([page.waitForResponse('**/theme'), page.goto(`${store.url}/receiver`)]);
+      requests.length = 0;
+    }
+
+    async function outcome() {
+      await page.waitForSelector('[role=status][aria-live][data-tone]:not([data-tone=busy])');
+      return page.locator('#status > *').allTextContents();
+    }
+
+    async function offer(file: Awaited<ReturnType<typeof download>>) {
+      await openReceiver();
+      await page.getByLabel('Drop a .theme file').setInputFiles(file);
+      return outcome();
+    }
+
+    const INSTALLED = ['Installed', "Dune 2.3.4 is now the store's theme."];
+
+    it('installs a theme that was made, downloaded and uploaded', async () => {
+      const file = await make();
+      expect(file.name).to.equal('dune-2.3.4.theme');
+      expect(await offer(file)).to.deep.equal(INSTALLED);
+
+      const { keyId } = await loadKey(store.makerKeys.signWith);
+      const facts = await page.locator('#facts dd').allInnerTexts();
+      expect(facts).to.deep.equal(['Dune', '2.3.4', `${file.buffer.length} bytes`, keyId]);
+      expect(await page.getByRole('progressbar').getAttribute('value')).to.equal('1');
+      expect(requests.map(({ isPreflight }) => isPreflight)).to.deep.equal([true, false]);
+      const [unpacked] = await readdir(folder);
+      const css = await readFile(join(folder, unpacked, 'styles/theme.css'), 'utf8');
+      expect(css).to.include('--theme: #c2410c;');
+      expect(complaints).to.deep.equal([]);
+    });
+
+    it('shows the installed theme in its colour on a later visit', async () => {
+      await offer(await make());
+      await page.emulateMedia({ reducedMotion: 'reduce' });
+      await page.reload();
+      const banner = page.locator('.banner', { hasText: 'Dune Version 2.3.4' });
+      const colour = await banner.evaluate((node) => getComputedStyle(node).backgroundColor);
+      expect(colour).to.equal('rgb(194, 65, 12)');
+    });
+
+    it('works by keyboard alone', async () => {
+      const press = async (...keys: string[]) => {
+        for (const key of keys) await page.keyboard.press(key);
+      };
+      // Listening from the start: the browser must know of it before the key is pressed.
+      const chooser = page.waitForEvent('filechooser');
+      await press('Tab', 'Tab', 'Tab');
+      await page.keyboard.type('Dune');
+      await press('Tab');
+      await page.keyboard.type('2.3.4');
+      const file = await download(() => press('Enter'));
+
+      await press('Shift+Tab', 'Shift+Tab');
+      await Promise.all([page.waitForResponse('**/theme'), press('Enter')]);
+      await press('Tab', 'Tab', 'Tab', 'Space');
+      await (await chooser).setFiles(file);
+      expect(await outcome()).to.deep.equal(INSTALLED);
+    });
+
+    it('installs a file that is dropped', async () => {
+      const { name, buffer } = await make();
+      await openReceiver();
+      const dataTransfer = await page.evaluateHandle(
+        ({ name, bytes }) => {
+          const transfer = new DataTransfer();
+          transfer.items.add(new File([Uint8Array.from(bytes)], name));
+          return transfer;
+        },
+        { name, bytes: [...buffer] },
+      );
+      await page.dispatchEvent('.drop-zone', 'drop', { dataTransfer });
+      expect(await outcome()).to.deep.equal(INSTALLED);
+    });
+
+    for (const [name, reason] of [
+      ['Renamed video', /^This is an MP4 video, not a THEME package\.$/],
+      ['Old version', /^Version 1\.4\.0 is too old\./],
+      ['Forged', /^This package is signed by an unknown key/],
+    ] as const) {
+      it(`refuses the sample "${name}" with its reason, and sends no request`, async () => {
+        const [title, detail] = await offer(await sample(name));
+        expect(title).to.equal('Refused here, with nothing sent');
+        expect(detail).to.match(reason);
+        // Whatever the page had sent would have arrived before this.
+        await page.evaluate(() => fetch('/theme?last').then(() => undefined));
+        expect(requests.map(({ line }) => line)).to.deep.equal(['GET /theme?last']);
+      });
+    }
+
+    it('refuses a package whose version was edited, and sends no request', async () => {
+      const file = await sample('Old version');
+      file.buffer.write('9.4.0', file.buffer.indexOf('1.4.0'));
+      expect((await offer(file))[1]).to.include("The sender's signature fails");
+      expect(requests).to.deep.equal([]);
+    });
+
+    it('refuses a package for another server after the preflight alone', async () => {
+      const file = await sample('For another server');
+      const { headerLength, recipients } = await readHeader(file.buffer);
+      const [title, detail] = await offer(file);
+      expect(title).to.equal('Refused by the server');
+      expect(detail).to.include('for another receiver').and.include(recipients[0].keyId);
+      expect(requests).to.deep.equal([
+        { line: 'POST /theme', length: headerLength, isPreflight: true },
+      ]);
+    });
+
+    it('shows progress, installs nothing when cancelled, and takes the file again', async () => {
+      const buffer = await seal(zipWith({ noise: [randomBytes(4 * 2 ** 20), { level: 0 }] }));
+      const file = { name: 'large.theme', mimeType: 'application/octet-stream', buffer };
+      await openReceiver();
+      const devtools = await page.context().newCDPSession(page);
+      const throttle = (uploadThroughput: number) =>
+        devtools.send('Network.emulateNetworkConditions', {
+          offline: false,
+          latency: 0,
+          downloadThroughput: -1,
+          uploadThroughput,
+        });
+      await devtools.send('Network.enable');
+      await throttle(50_000);
+
+      await page.setInputFiles('#file', file);
+      await page.waitForSelector('progress:not([value="0"])');
+      await page.getByRole('button', { name: 'Cancel' }).press('Enter');
+      expect(await outcome()).to.deep.equal(['Cancelled', 'The upload was stopped.']);
+      expect(await page.locator(':focus').getAttribute('id')).to.equal('file');
+      expect(await installed()).to.equal(null);
+
+      await throttle(-1);
+      await page.setInputFiles('#file', file);
+      await page.waitForSelector('[data-tone=good]');
+      expect(await installed()).to.include(THEME);
+    });
+
+    it('keeps markup in a name as text', async () => {
+      const name = '<img src=x onerror=alert(1)>"&amp;/../';
+      const file = await make({ ...THEME, name });
+      expect(await page.textContent('#preview-name')).to.equal(name);
+      expect(file.name).to.equal('img-src-x-onerror-alert-1-amp-2.3.4.theme');
+
+      expect((await offer(file))[1]).to.include(name);
+      expect(await page.textContent('#fact-name')).to.equal(name);
+      expect(await page.textContent('#preview-name')).to.equal(name);
+      expect(await page.locator('main img').count()).to.equal(0);
+      expect(complaints).to.deep.equal([]);
+    });
+
+    it('fits a narrow screen, even with the longest name', async () => {
+      const width = () => page.evaluate(() => document.documentElement.scrollWidth);
+      await page.setViewportSize({ width: 320, height: 640 });
+      const file = await make({ ...THEME, name: 'W'.repeat(60) });
+      expect(await width()).to.equal(320);
+      await offer(file);
+      expect(await width()).to.equal(320);
+    });
+  });
+});
