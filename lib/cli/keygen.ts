@@ -1,4 +1,6 @@
 import { open, rm } from 'node:fs/promises';
+import { Option, type Command } from 'commander';
+import { KEY_TYPES } from '../keys/generate.js';
 import { loadKey } from '../node/keys.js';
 import { removeOnExit } from '../node/fs/remove-on-exit.js';
 import { generateKeyPair } from '../keys/generate.js';
@@ -40,4 +42,13 @@ export async function keygen({ output: name, type = 'rsa' }: Flags): Promise<voi
 
   const lines = files.map(({ path, note }) => `Wrote ${printable(path)} (${note})\n`);
   await writeStdout(`${lines.join('')}Key id: ${(await loadKey(privateKey)).keyId}\n`);
+}
+
+export function addKeyCommands(program: Command): void {
+  program
+    .command('keygen')
+    .description('make NAME.key and NAME.pub; never overwrites')
+    .requiredOption('-o, --output <name>', 'the name of both files, without an ending')
+    .addOption(new Option('--type <type>', 'ed25519 only signs').choices(KEY_TYPES).default('rsa'))
+    .action(keygen);
 }

@@ -1,11 +1,23 @@
 import { createRequire } from 'node:module';
-import { Command, InvalidArgumentError, Option } from 'commander';
-import { FLAG_PATTERN } from '../format/preamble.js';
-import { KEY_TYPES } from '../keys/generate.js';
+import { Command } from 'commander';
+import { addArchiveCommands } from './archive.js';
 import { decrypt, encrypt, inspect, rekey, verify } from './commands.js';
 import { convert } from './convert.js';
-import { keygen } from './keygen.js';
+import { addKeyCommands } from './keygen.js';
+import {
+  addCommand,
+  flag,
+  key,
+  metadata,
+  output,
+  passphrase,
+  passphrases,
+  reader,
+  signWith,
+  to,
+} from './options.js';
 import { printable } from './report.js';
+import { addUploadCommand } from './upload.js';
 
 const EXAMPLES = `
 Examples:
@@ -23,18 +35,9 @@ export function buildProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(usageLine(text)) })
     .exitOverride();
 
-  const command = (name: string, description: string, ...options: Option[][]) => {
-    const added = program.command(name).description(description);
-    for (const option of options.flat()) added.addOption(option);
-    return added.argument('[in]', 'the file to read (default: stdin)');
-  };
+  const command = addCommand.bind(undefined, program);
 
-  program
-    .command('keygen')
-    .description('make NAME.key and NAME.pub; never overwrites')
-    .requiredOption('-o, --output <name>', 'the name of both files, without an ending')
-    .addOption(new Option('--type <type>', 'ed25519 only signs').choices(KEY_TYPES).default('rsa'))
-    .action(keygen);
+  addKeyCommands(program);
 
   command(
     'encrypt',
@@ -71,61 +74,10 @@ export function buildProgram(): Command {
     passphrases(),
   ).action(convert);
 
+  addArchiveCommands(program);
+  addUploadCommand(program);
+
   return program;
-}
-
-const output = () => new Option('-o, --output <file>', 'the file to write (default: stdout)');
-const key = () => repeated('--key <file>', 'a private key');
-const to = (note = '') => repeated('--to <file>', `a recipient's public key${note}`);
-const signWith = () => new Option('--sign-with <file>', "the sender's private key");
-const flag = (description: string) => new Option('--flag <flag>', description).argParser(parseFlag);
-
-function reader(): Option[] {
-  return [
-    key(),
-    repeated('--signed-by <file>', 'demand a signature by this public key'),
-    flag('refuse any other flag'),
-    new Option('--max-size <bytes>', 'refuse larger content').argParser(parseSize),
-    ...passphrases(),
-  ];
-}
-
-function metadata(name: string, audience: string): Option[] {
-  return [
-    repeated(`--${name} <name=value>`, `metadata ${audience}`),
-    new Option(`--${name}-file <file>`, 'the same, from a JSON object'),
-  ];
-}
-
-function passphrases(): Option[] {
-  return [
-    ...passphrase('passphrase', 'the passphrase'),
-    ...passphrase('key-passphrase', "an encrypted key's passphrase").slice(1),
-  ];
-}
-
-// Never the passphrase itself: other users can see a command's arguments.
-function passphrase(name: string, what: string): Option[] {
-  return [
-    new Option(`--${name}`, `ask for ${what} on the terminal`),
-    new Option(`--${name}-file <file>`, `read ${what} from a file`),
-    new Option(`--${name}-env <name>`, `read ${what} from an environment variable`),
-  ];
-}
-
-function repeated(flags: string, description: string): Option {
-  const collect = (value: string, earlier: string[] = []) => [...earlier, value];
-  return new Option(flags, `${description}; can be repeated`).argParser(collect);
-}
-
-function parseFlag(value: string): string {
-  if (FLAG_PATTERN.test(value)) return value;
-  throw new InvalidArgumentError('Use 1 to 8 printable ASCII characters without spaces.');
-}
-
-function parseSize(value: string): number {
-  if (/^\d{1,15}$/.test(value)) return Number(value);
-  throw new InvalidArgumentError('Use a whole number of bytes.');
 }
 
 /** Commander's complaint as one line, without the value of a mistaken `--passphrase=secret`. */

@@ -5,4 +5,4 @@ export * from './keys.js';
 export { openPackage, type OpenPackage } from './random-access.js';
 export { readHeader } from './read-header.js';
 export { DecryptStream, EncryptStream, HeaderParserStream, RekeyStream } from './streams.js';
-export { upload, type UploadOptions } from './upload.js';
+export * from './upload.js';
