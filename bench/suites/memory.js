@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, table, targets, whole } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
+import { scaled } from '../support/mode.js';
 import { child } from '../support/run.js';
 
-const SIZES = [1, 5, 10];
+const SIZES = scaled([1, 5, 10], [0.125, 0.25]);
 
 export async function run(folder) {
   const keys = await makeKeys();
@@ -48,7 +49,7 @@ export async function run(folder) {
     targets([
       atMost('three streams', 110, highest('streams'), 'MiB'),
       atMost('files, with workers', 160, highest('File'), 'MiB'),
-      atMost('growth from 1 to 10 GiB', 16, [growth], 'MiB'),
+      atMost(`growth from ${SIZES[0]} to ${SIZES.at(-1)} GiB`, 16, [growth], 'MiB'),
     ]),
   ];
 }

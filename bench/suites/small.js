@@ -1,4 +1,5 @@
 import { atLeast, median, spread, table, targets } from '../support/figures.js';
+import { scaled } from '../support/mode.js';
 import { alternate, child } from '../support/run.js';
 
 const LIBRARIES = { sealpack: 'sealpack', aws: 'AWS SDK, unsigned' };
@@ -8,10 +9,10 @@ export async function run() {
   for (const inFlight of [1, 8]) {
     for (const library of Object.keys(LIBRARIES)) {
       const keys = await (await import(`../contenders/${library}.js`)).makeKeys();
-      jobs.push({ library, keys, inFlight });
+      jobs.push({ library, keys, inFlight, seconds: scaled(2, 0.5) });
     }
   }
-  const runs = await alternate(5, jobs, (job) => child('small', job));
+  const runs = await alternate(scaled(5, 1), jobs, (job) => child('small', job));
   const rates = runs.map((results) => [0, 1].map((way) => results.map((pair) => pair[way])));
   const overAws = (index) =>
     rates[index].map((ours, way) => median(ours) / median(rates[index + 1][way]));

@@ -7,17 +7,25 @@ export function peakRss() {
   return process.resourceUsage().maxRSS / 1024;
 }
 
-/** Runs `work`. Gives its seconds, this process's peak RSS in MiB, and the p99 delay in ms. */
+/** Runs `work`. Gives its seconds, its processor seconds, this process's peak RSS in MiB, and the p99 delay in ms. */
 export async function measure(work) {
   const delay = monitorEventLoopDelay({ resolution: 1 });
   delay.enable();
   // The monitor measures between two ticks, so it needs one before and one after.
   const tick = () => new Promise((resolve) => setTimeout(resolve, 3));
   await tick();
+  const before = process.cpuUsage();
   const start = performance.now();
   await work();
   const seconds = (performance.now() - start) / 1000;
+  const { user, system } = process.cpuUsage(before);
   await tick();
   delay.disable();
-  return { seconds, rss: peakRss(), delay: delay.percentile(99) / 1e6, longest: delay.max / 1e6 };
+  return {
+    seconds,
+    processor: (user + system) / 1e6,
+    rss: peakRss(),
+    delay: delay.percentile(99) / 1e6,
+    longest: delay.max / 1e6,
+  };
 }
