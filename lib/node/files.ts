@@ -9,12 +9,21 @@ import type {
   Header,
   RunOptions,
 } from '../types.js';
-import { optionalFunction } from '../util/arguments.js';
+import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
 import { abortable } from '../util/async.js';
 import { nodeBackend } from './backend.js';
 import { openInput, toPath } from './fs/input.js';
 import { pathTarget } from './fs/output.js';
-import { transfer } from './transfer.js';
+import { takeStream, type ByteStream } from './fs/stream-source.js';
+import { transfer, writeTo } from './transfer.js';
+
+/** The options of {@link saveFile}. */
+export interface SaveOptions {
+  /** Stops the work, and leaves the path as it was. */
+  signal?: AbortSignal | undefined;
+  /** The file's permissions, less the umask, as in `node:fs`. The default is 0o600. */
+  mode?: number | undefined;
+}
 
 /**
  * Seals a file, and declares its size. The output appears whole or not at all.
@@ -53,6 +62,42 @@ export async function decryptFile(
   options: DecryptOptions & RunOptions,
 ): Promise<DecryptedHeader> {
   return betweenPaths(decryption(nodeBackend, options), source, destination, 'plaintext', options);
+}
+
+/**
+ * Saves a stream to a file, which appears whole or not at all. After any failure, the stream is
+ * destroyed or cancelled.
+ *
+ * @param source - A Node stream, a web stream or an async iterable, of bytes.
+ * @param path - Where the bytes go. A file that is there is replaced.
+ * @param options - `signal`, and `mode`, which is 0o600 by default.
+ * @returns Once the stream has ended and the file is on the disk.
+ * @throws The stream's own error, `ERR_STREAM_PREMATURE_CLOSE` or `TRUNCATED` if it stops before
+ *   its end without one, or an error of the system.
+ * @example
+ * gate.receive(request, response, async ({ header, body }) => {
+ *   await saveFile(body, join(folder, header.id));
+ *   response.writeHead(201).end();
+ * });
+ */
+export async function saveFile(
+  source: ByteStream,
+  path: string | URL,
+  options: SaveOptions = {},
+): Promise<void> {
+  const stream = takeStream(source);
+  try {
+    requireOptions(options);
+    const { signal, mode } = options;
+    if (mode !== undefined) requireInteger(mode, 'mode', 0o777);
+    const target = await pathTarget(toPath(path, 'path'), undefined, 'plaintext', mode);
+    await writeTo(target, signal, async (output) => {
+      for await (const piece of stream.pieces) await output.write(piece);
+    });
+  } catch (error) {
+    stream.cancel(error);
+    throw error;
+  }
 }
 
 async function betweenPaths<H>(

@@ -45,19 +45,25 @@ export async function statIfPresent(path: string): Promise<BigIntStats | undefin
   }
 }
 
+/**
+ * @param input - The file that is being read, if there is one. It is refused as the output.
+ * @param content - Plaintext is for its owner alone. A package keeps the mode of what it replaces.
+ * @param mode - Overrides that. The umask applies to it.
+ */
 export async function pathTarget(
   path: string,
-  input: BigIntStats,
+  input: BigIntStats | undefined,
   content: 'plaintext' | 'package',
+  mode?: number,
 ): Promise<Target> {
   const existing = await statIfPresent(path);
-  refuseSameFile(input, existing);
+  if (input) refuseSameFile(input, existing);
   if (existing?.isDirectory() ?? /[/\\]$/.test(path)) throw isADirectory(path);
   if (existing && (!existing.isFile() || DESCRIPTOR.test(path))) {
     return { isAtomic: false, open: () => openDirect(path, existing.isFile() ? 'a' : 'w') };
   }
-  const mode = content === 'plaintext' ? 0o600 : existing && Number(existing.mode & 0o777n);
-  return { isAtomic: true, open: () => openAtomic(path, mode) };
+  const usual = content === 'plaintext' ? 0o600 : existing && Number(existing.mode & 0o777n);
+  return { isAtomic: true, open: () => openAtomic(path, mode ?? usual, mode === undefined) };
 }
 
 async function openDirect(path: string, flags: string): Promise<Output> {
@@ -69,7 +75,11 @@ async function openDirect(path: string, flags: string): Promise<Output> {
   };
 }
 
-async function openAtomic(path: string, mode: number | undefined): Promise<Output> {
+async function openAtomic(
+  path: string,
+  mode: number | undefined,
+  isExact: boolean,
+): Promise<Output> {
   const target = await followLinks(path).catch((error: unknown) => {
     throw naming(error, path);
   });
@@ -97,7 +107,7 @@ async function openAtomic(path: string, mode: number | undefined): Promise<Outpu
     async commit() {
       await flushing;
       // The umask may have taken bits away. Some file systems have no modes at all.
-      if (mode !== undefined) await handle.chmod(mode).catch(() => undefined);
+      if (isExact && mode !== undefined) await handle.chmod(mode).catch(() => undefined);
       await handle.sync().catch(unlessForbidden);
       await handle.close();
       await rename(temporary, target);

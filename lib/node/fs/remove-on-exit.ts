@@ -4,9 +4,9 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const paths = new Set<string>();
 
 /**
- * Removes `path` if the process exits, or dies of a signal, before the returned function is called.
- * What a signal does stays the application's choice: this never keeps a process alive, and ends one
- * only where nothing else listens.
+ * Removes a file, or a folder with its content, if the process exits or dies of a signal before the
+ * returned function is called. What a signal does stays the application's choice: this never keeps
+ * a process alive, and ends one only where nothing else listens.
  */
 export function removeOnExit(path: string): () => void {
   paths.add(path);

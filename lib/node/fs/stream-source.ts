@@ -1,0 +1,73 @@
+// A user's stream, of Node's kind or the web's, as something to read to its true end.
+import type { Readable } from 'node:stream';
+import { isUint8Array } from 'node:util/types';
+import { fault } from '../../errors.js';
+import { isRecord, kindOf } from '../../util/arguments.js';
+import type { Bytes } from '../../util/bytes.js';
+
+/** What `saveFile` reads: a Node stream, a web stream, or any other async iterable of bytes. */
+export type ByteStream = Readable | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>;
+
+/** A stream that has been taken over. Read it to its end, or cancel it. */
+export interface StreamSource {
+  readonly pieces: AsyncIterable<Bytes>;
+  cancel(reason: unknown): void;
+}
+
+interface Cursor {
+  next(): Promise<{ done?: boolean; value?: unknown }>;
+  cancel(reason: unknown): unknown;
+}
+
+/** Takes a stream over at once, so that none of its bytes or errors can pass unseen. */
+export function takeStream(stream: ByteStream): StreamSource {
+  const cursor = cursorOf(stream);
+  // The first read also halts a Node stream that is flowing.
+  const first = cursor.next();
+  first.catch(() => undefined);
+
+  async function* pieces(): AsyncGenerator<Bytes> {
+    for (let next = await first; !next.done; next = await cursor.next()) {
+      if (!isUint8Array(next.value)) {
+        throw new TypeError(`"source" must give bytes, but it gave a ${kindOf(next.value)}.`);
+      }
+      yield next.value as Bytes;
+    }
+    // A request of node:http2 ends cleanly even when its client has given up.
+    if ('aborted' in stream && stream.aborted === true) {
+      throw fault('TRUNCATED', 'The stream was aborted before its end.');
+    }
+  }
+
+  return {
+    pieces: pieces(),
+    // Nobody waits for this: a source that is stuck in a read may never answer.
+    cancel: (reason) => void Promise.allSettled([cursor.cancel(reason)]),
+  };
+}
+
+function cursorOf(stream: ByteStream): Cursor {
+  if (isRecord(stream as unknown)) {
+    if ('getReader' in stream) {
+      const reader = stream.getReader();
+      return { next: () => reader.read(), cancel: (reason) => reader.cancel(reason) };
+    }
+    if ('pipe' in stream && Symbol.asyncIterator in stream) return nodeCursor(stream);
+    if (Symbol.asyncIterator in stream) {
+      const iterator = stream[Symbol.asyncIterator]();
+      return { next: async () => iterator.next(), cancel: () => iterator.return?.() };
+    }
+  }
+  throw new TypeError('"source" must be a Node stream, a web stream or an async iterable.');
+}
+
+function nodeCursor(stream: Readable): Cursor {
+  // The iterator reports an error, but may be done listening before the event comes.
+  stream.on('error', () => undefined);
+  if (stream.readableEnded) throw new TypeError('"source" has already been read to its end.');
+  // A socket stays open for an answer. Streams of older libraries lack `iterator`.
+  const iterator =
+    (stream as Partial<Readable>).iterator?.({ destroyOnReturn: false }) ??
+    stream[Symbol.asyncIterator]();
+  return { next: () => iterator.next(), cancel: () => stream.destroy() };
+}
