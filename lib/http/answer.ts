@@ -1,89 +1,65 @@
-import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
-import { SealpackError, type ErrorCode } from '../errors.js';
+// Sends a gate's answer so that a client that is still sending gets to read it.
+import type { Writable } from 'node:stream';
+import { discard, type Remainder } from '../gate/deadlines.js';
+import type { Bounds } from '../gate/options.js';
+import type { Answer } from '../gate/protocol.js';
+import { StreamSource, type NodeRequest, type NodeResponse } from './source.js';
 
-export interface Linger {
-  readonly lingerBytes: number;
-  readonly lingerTimeout: number;
-}
+/** Headers that a handler may have set for its own content, and that would be lies on ours. */
+const OF_OTHER_CONTENT =
+  /^(content-(?!security-policy)|(transfer-encoding|trailer|etag|last-modified|location|expires|(repr-)?digest)$)/;
 
-export interface Answer {
-  readonly status: number;
-  /** For `application/problem+json`. */
-  readonly problem?: object;
-}
+const OF_A_STRANGER: Remainder = { isAccepted: false };
 
-// Every other code is 422.
-const STATUSES: Partial<Record<ErrorCode, number>> = {
-  ERR_SEALPACK_UNTRUSTED_SIGNER: 403,
-  ERR_SEALPACK_TIMEOUT: 408,
-  ERR_SEALPACK_LIMIT_EXCEEDED: 413,
-  ERR_SEALPACK_NOT_A_PACKAGE: 415,
-  ERR_SEALPACK_WRONG_FLAG: 415,
-  ERR_SEALPACK_UNSUPPORTED_VERSION: 415,
-  // The server's own faults, of which a client learns nothing.
-  ERR_SEALPACK_INVALID_KEY: 500,
-  ERR_SEALPACK_SAME_FILE: 500,
-  ERR_SEALPACK_UPLOAD_FAILED: 500,
-};
-
-export function refusal(error: unknown): Answer {
-  const status = error instanceof SealpackError ? (STATUSES[error.code] ?? 422) : 500;
-  const problem = { title: STATUS_CODES[status], status };
-  if (status === 500) return { status, problem };
-  const { code, message } = error as SealpackError;
-  return { status, problem: { ...problem, detail: message, code, message } };
-}
-
-/** Answers so that a client that is still sending gets to read it. */
+/** Answers, and then deals with the rest of the request. Nothing else may be reading it. */
 export function answer(
-  request: IncomingMessage,
-  response: ServerResponse,
-  { status, problem }: Answer,
-  bounds: Linger,
+  request: NodeRequest,
+  response: NodeResponse,
+  { status, headers, body }: Answer,
+  bounds: Bounds,
+  remainder = OF_A_STRANGER,
 ): void {
-  const body = problem ? JSON.stringify(problem) : '';
   const isUnread = !request.complete;
-  response.writeHead(status, {
-    ...(problem && {
-      'content-type': 'application/problem+json',
-      'content-length': Buffer.byteLength(body),
-      'x-content-type-options': 'nosniff',
-    }),
-    ...(isUnread && { connection: 'close' }),
-    'cache-control': 'no-store',
-  });
-  if (isUnread) {
+  for (const name of response.getHeaderNames()) {
+    if (OF_OTHER_CONTENT.test(name)) response.removeHeader(name);
+  }
+  if (isUnread && !isHttp2(response)) response.setHeader('connection', 'close');
+  if (!isHttp2(response)) response.statusMessage = '';
+  response.writeHead(status, headers);
+
+  const output: Writable = response;
+  const content = request.method === 'HEAD' ? '' : body;
+  if (isUnread && !isHttp2(response)) {
     // Not end(): Node would close at once, and closing on unread data resets the connection.
     response.flushHeaders();
-    response.write(body);
-    request.once('end', () => response.end());
+    if (content) output.write(content);
   } else {
-    response.end(body);
+    output.end(content || undefined);
   }
-  linger(request, bounds);
+  void linger(request, response, bounds, remainder).then(() => output.end());
 }
 
-/** Discards a bounded part of what is left of a request, then waits, then hangs up. */
-export function linger(request: IncomingMessage, { lingerBytes, lingerTimeout }: Linger): void {
-  const { socket } = request;
+/** Discards a bounded part of what is left of a request, and hangs up unless that was all of it. */
+export async function linger(
+  request: NodeRequest,
+  response: NodeResponse,
+  bounds: Bounds,
+  remainder = OF_A_STRANGER,
+): Promise<void> {
   request.unpipe();
-  if (request.complete || socket.destroyed) {
+  if (request.complete) {
     request.resume();
     return;
   }
+  const rest = new StreamSource(request);
+  if (await discard(rest.pull, remainder, bounds)) return;
+  // On HTTP/2 the connection carries other requests, so only this one's stream is closed.
+  if (isHttp2(response)) response.stream.close();
+  else request.socket.destroy();
+}
 
-  const timer = setTimeout(() => socket.destroy(), lingerTimeout);
-  const stop = () => {
-    clearTimeout(timer);
-    socket.off('close', stop);
-  };
-  socket.on('close', stop);
-  request.on('end', stop);
-
-  let discarded = 0;
-  request.on('data', (bytes: Buffer) => {
-    discarded += bytes.length;
-    if (discarded > lingerBytes) request.pause();
-  });
-  request.resume();
+function isHttp2(
+  response: NodeResponse,
+): response is Exclude<NodeResponse, { flushHeaders: unknown }> {
+  return response.req.httpVersionMajor === 2;
 }

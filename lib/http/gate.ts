@@ -1,117 +1,121 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+// The gate on node:http and node:http2. What it decides is in gate/; this reads and writes.
+import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { decryption, inspection } from '../core/decrypt.js';
 import { outputOf, type Started } from '../core/operation.js';
-import { optionalFunction, requireInteger } from '../util/arguments.js';
-import { ByteReader } from '../util/byte-reader.js';
+import { ClientInput } from '../gate/deadlines.js';
+import type { CommonGateOptions } from '../gate/options.js';
+import { claimsOf, Policy } from '../gate/policy.js';
+import { PREFLIGHT_PASSED } from '../gate/protocol.js';
+import { pullFrom, pullLater, type PortableSource } from '../gate/source.js';
 import { nodeBackend } from '../node/backend.js';
-import { fault } from '../errors.js';
-import { PREFLIGHT_HEADER } from '../format/preflight.js';
-import type { Header, Limits, ReadHeaderOptions } from '../types.js';
-import { answer, linger, refusal } from './answer.js';
-import { ClientInput } from './client-input.js';
+import type { Header } from '../types.js';
+import type { Pull } from '../util/byte-reader.js';
+import { answer, linger } from './answer.js';
+import { isNodeStream, StreamSource, type NodeRequest, type NodeResponse } from './source.js';
 
-export interface GateOptions extends ReadHeaderOptions {
-  /** `maxSize` is required. */
-  limits: Limits & { maxSize: number };
-  /** With `false` the gate needs no key, and an upload's `body` is the package itself. */
-  decrypt?: boolean | undefined;
-  /** Milliseconds for the whole header to arrive. Default 10,000. */
-  headerTimeout?: number | undefined;
-  /** Milliseconds that the body may pause. Default 30,000. */
-  stallTimeout?: number | undefined;
-  /** Bytes to read and discard after a refusal. Default 1 MiB. */
-  lingerBytes?: number | undefined;
-  /** Milliseconds that a refused client has to read its answer. Default 2,000. */
-  lingerTimeout?: number | undefined;
-  /** Hears of each error behind a 500. Default: `console.error`. */
-  onError?: ((error: unknown, request: IncomingMessage) => void) | undefined;
-}
+/** The options of {@link createGate}. For HTTP/2, `R` is `Http2ServerRequest`. */
+export type GateOptions<R extends NodeRequest = IncomingMessage> = CommonGateOptions<R>;
 
+/** An upload whose header is accepted. */
 export interface Upload {
   readonly header: Header;
   /** Verified plaintext. It is complete only when the stream ends. */
   readonly body: Readable;
 }
 
-export interface Gate {
+/** A package that is not the whole body of its request. */
+type Source = Readable | PortableSource;
+
+/** What {@link createGate} makes. */
+export interface Gate<R extends NodeRequest = NodeRequest> {
   /**
-   * Checks a request's package, and calls `handler` if its header is accepted. The handler reads
-   * the body and answers. The gate answers preflights, refusals and whatever the handler throws.
+   * Checks a request's package. The gate answers preflights, refusals and whatever the handler
+   * throws.
    *
-   * `source` is where the package is, if not the request's whole body: a multipart file, say.
+   * @param handler - Called if the header is accepted. It reads the body and answers.
+   * @param options - `source` is where the package is, if it is not the request's whole body: a
+   *   form's file, say.
+   * @returns A promise for the end of the handler's work. It never rejects.
    */
   receive(
-    request: IncomingMessage,
-    response: ServerResponse,
+    request: R,
+    response: NodeResponse,
     handler: (upload: Upload) => unknown,
-    options?: { source?: Readable | Promise<Readable> | undefined },
+    options?: { source?: Source | PromiseLike<Source> | undefined },
   ): Promise<void>;
 }
 
-const DEFAULTS = {
-  headerTimeout: 10_000,
-  stallTimeout: 30_000,
-  lingerBytes: 1024 * 1024,
-  lingerTimeout: 2_000,
-};
-
 /**
- * Makes an upload gate for `node:http` and the frameworks built on it. Make it once.
+ * Makes an upload gate for `node:http`, `node:http2` and the frameworks built on them. Make it once.
  *
+ * @param options - The reading options, with `limits.maxSize`, and the gate's deadlines.
+ * @throws TypeError or RangeError for wrong options.
  * @example
- * const gate = createGate({ key, flag: 'THEME', limits: { maxSize: 2 ** 30 } });
+ * const gate = createGate({ key, signedBy, limits: { maxSize: 2 ** 30 } });
  * createServer((request, response) =>
  *   gate.receive(request, response, async ({ body }) => {
- *     await store(body);
+ *     await saveFile(body, join(folder, randomUUID()));
  *     response.writeHead(201).end();
  *   }),
  * );
  */
-export function createGate(options: GateOptions): Gate {
-  const isKeyless = (options as GateOptions | undefined)?.decrypt === false;
-  const operation = (isKeyless ? inspection : decryption)(nodeBackend, options);
-  if ((options.limits as Limits | undefined)?.maxSize === undefined) {
-    throw new TypeError('A gate needs "limits.maxSize": the largest content to accept, in bytes.');
-  }
-  const onError = optionalFunction(options.onError, 'onError') ?? logError;
-  const bounds = { ...DEFAULTS };
-  for (const name of Object.keys(DEFAULTS) as (keyof typeof DEFAULTS)[]) {
-    bounds[name] = requireInteger(options[name] ?? DEFAULTS[name], name, 2 ** 31 - 1);
-  }
+export function createGate<R extends NodeRequest = IncomingMessage>(
+  options: GateOptions<R>,
+): Gate<R> {
+  const policy = new Policy(nodeBackend, options);
+  const { bounds } = policy;
 
   return {
-    async receive(request, response, handler, { source } = {}) {
-      const isConsumed = !source && request.readableDidRead;
-      const input = new ClientInput(request, source ?? request, bounds);
+    async receive(request, response, handler, receiveOptions) {
+      const source = receiveOptions?.source ?? undefined;
+      const { pull, release } = openSource(request, source);
+      const input = new ClientInput(pull, bounds);
       try {
-        if (isConsumed) throw new TypeError('The request was already read, as by a body parser.');
-        const isPreflight = !source && PREFLIGHT_HEADER in request.headers;
-        const length = source ? undefined : packageLength(request, isPreflight);
-        const accepted = await operation(ByteReader.from(input), { packageLength: length });
-        input.headerArrived();
-
-        if (!isPreflight) await handle(accepted, response, handler);
-        input.release();
-        if (isPreflight) answer(request, response, { status: 204 }, bounds);
-        else linger(request, bounds);
+        try {
+          const claims = claimsOf((name) => request.headers[name]?.toString(), !source);
+          const accepted = await policy.accept(input, claims);
+          if (!claims.isPreflight) await handle(accepted, response, handler);
+          input.release();
+          release();
+          if (claims.isPreflight) answer(request, response, PREFLIGHT_PASSED, bounds);
+          else void linger(request, response, bounds);
+        } finally {
+          input.release();
+          release();
+        }
       } catch (error) {
-        input.release();
-        const refused = refusal(error);
-        if (!response.headersSent) answer(request, response, refused, bounds);
-        else if (response.writableEnded) linger(request, bounds);
+        const refusal = policy.refuse(error, request);
+        const length = Number(request.headers['content-length'] ?? 0) - input.received;
+        const remainder = { isAccepted: input.isPastHeader, length };
+        if (!response.headersSent) answer(request, response, refusal, bounds, remainder);
+        else if (response.writableEnded) void linger(request, response, bounds);
         // Half an answer must not pass for a whole one.
         else response.destroy();
-        if (refused.status === 500) onError(error, request);
       }
     },
   };
 }
 
+function openSource(request: NodeRequest, source: unknown): { pull: Pull; release: () => void } {
+  let stream: StreamSource | undefined;
+  const open = (arrived: unknown): Pull => {
+    if (source === undefined && request.readableDidRead) {
+      throw new TypeError('The request was already read, as by a body parser.');
+    }
+    if (!isNodeStream(arrived)) return pullFrom(arrived);
+    stream = new StreamSource(request, arrived);
+    return stream.pull;
+  };
+  return {
+    pull: pullLater(Promise.resolve(source ?? request).then(open)),
+    release: () => stream?.release(),
+  };
+}
+
 async function handle(
   accepted: Started<Header>,
-  response: ServerResponse,
+  response: NodeResponse,
   handler: (upload: Upload) => unknown,
 ): Promise<void> {
   const body = Readable.from(outputOf(accepted), { objectMode: false });
@@ -126,15 +130,4 @@ async function handle(
   } finally {
     body.destroy();
   }
-}
-
-function packageLength({ headers }: IncomingMessage, isPreflight: boolean): number | undefined {
-  const value = headers[isPreflight ? PREFLIGHT_HEADER : 'content-length'];
-  if (value === undefined) return undefined;
-  if (/^\d+$/.test(String(value))) return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
-  throw fault('SIZE_MISMATCH', `"${PREFLIGHT_HEADER}" must be the package's length in bytes.`);
-}
-
-function logError(error: unknown): void {
-  console.error('sealpack: an upload failed with status 500:', error);
 }

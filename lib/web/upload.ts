@@ -2,7 +2,7 @@ import { abortable } from '../util/async.js';
 import { optionalFunction, requireOptions } from '../util/arguments.js';
 import { fault, SealpackError, type ErrorCode } from '../errors.js';
 import { isRecord } from '../util/arguments.js';
-import { PREFLIGHT_HEADER } from '../format/preflight.js';
+import { PREFLIGHT_HEADER } from '../gate/protocol.js';
 import type { Header, ReadOptions, RunOptions } from '../types.js';
 import { readHeader } from './read-header.js';
 import { send, type Request } from './send.js';

@@ -1,0 +1,125 @@
+// How long a gate waits for a client, before its answer and after it.
+import { fault, type SealpackError } from '../errors.js';
+import { ByteReader, type Pull } from '../util/byte-reader.js';
+import type { Bytes } from '../util/bytes.js';
+import type { Bounds } from './options.js';
+
+/**
+ * One request's bytes, under deadlines: `headerTimeout` for all until `headerArrived()`, and then
+ * `stallTimeout` for each wait. A slow `validate` or disk never looks like a stall. It does not
+ * close its source, because the client is still owed an answer.
+ */
+export class ClientInput {
+  /** Fails with `TIMEOUT`, with `TRUNCATED` once released, or as `pull` does. */
+  readonly reader = new ByteReader(() => this.#next());
+  readonly #pull: Pull;
+  readonly #bounds: Bounds;
+  #received = 0;
+  #headerDeadline: number | undefined;
+  #isReleased = false;
+  #interrupt: ((error: SealpackError) => void) | undefined;
+
+  constructor(pull: Pull, bounds: Bounds) {
+    this.#pull = pull;
+    this.#bounds = bounds;
+  }
+
+  /** How many bytes have been taken from the source. */
+  get received(): number {
+    return this.#received;
+  }
+
+  /** Whether `headerArrived()` was called. */
+  get isPastHeader(): boolean {
+    return this.#headerDeadline === Infinity;
+  }
+
+  /** From now on, the client may take its time as long as it keeps sending. */
+  headerArrived(): void {
+    this.#headerDeadline = Infinity;
+  }
+
+  /** Fails this and any later read, so that the rest of the source can be discarded. */
+  release(): void {
+    this.#isReleased = true;
+    this.#interrupt?.(cutOff());
+  }
+
+  async #next(): Promise<Bytes | undefined> {
+    if (this.#isReleased) throw cutOff();
+    this.#headerDeadline ??= performance.now() + this.#bounds.headerTimeout;
+    const next = this.#pull();
+    const bytes = next instanceof Promise ? await this.#inTime(next, this.#headerDeadline) : next;
+    this.#received += bytes?.length ?? 0;
+    return bytes;
+  }
+
+  async #inTime<T>(next: Promise<T>, headerDeadline: number): Promise<T> {
+    const { headerTimeout, stallTimeout } = this.#bounds;
+    const [delay, what] = this.isPastHeader
+      ? [stallTimeout, `The upload stalled for ${stallTimeout} ms.`]
+      : [headerDeadline - performance.now(), `The header took over ${headerTimeout} ms to arrive.`];
+    const expire = () => {
+      this.#interrupt?.(fault('TIMEOUT', `${what} Check the connection and try again.`));
+    };
+    const timer = setTimeout(expire, Math.max(delay, 0));
+    try {
+      return await new Promise((resolve, reject) => {
+        this.#interrupt = reject;
+        next.then(resolve, reject);
+      });
+    } finally {
+      this.#interrupt = undefined;
+      clearTimeout(timer);
+    }
+  }
+}
+
+/** The error for a request that ended before its time. */
+export function cutOff(details?: { cause: unknown }): SealpackError {
+  return fault('TRUNCATED', 'The upload broke off before the package ended. Try again.', details);
+}
+
+/** What is left of a request when its answer is ready. */
+export interface Remainder {
+  /** Whether it is refused although its header was accepted, which earns it the larger bounds. */
+  readonly isAccepted: boolean;
+  /** In bytes, where that is known. */
+  readonly length?: number | undefined;
+}
+
+/**
+ * Reads and discards a bounded part of a remainder. Some clients read no answer until they have
+ * sent everything, and to close on unread data resets the connection and loses the answer.
+ *
+ * @returns Whether the request came to its end. If not, the client has had its time: hang up.
+ */
+export async function discard(
+  pull: Pull,
+  { isAccepted, length = 0 }: Remainder,
+  { lingerBytes, lingerTimeout, drainBytes, drainTimeout }: Bounds,
+): Promise<boolean> {
+  const drains = isAccepted && length <= drainBytes;
+  const lastMoment = performance.now() + (drains ? drainTimeout : 0);
+  let allowance = drains ? Math.max(drainBytes, lingerBytes) : lingerBytes;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+
+  return new Promise<boolean>((resolve) => {
+    const giveUp = () => {
+      allowance = -1;
+      resolve(false);
+    };
+    const read = async () => {
+      while (allowance >= 0) {
+        const bytes = await pull();
+        if (!bytes) return resolve(true);
+        allowance -= bytes.length;
+        if (allowance < 0 || performance.now() >= lastMoment) continue;
+        clearTimeout(timer);
+        timer = setTimeout(giveUp, lingerTimeout);
+      }
+    };
+    timer = setTimeout(giveUp, lingerTimeout);
+    read().catch(giveUp);
+  }).finally(() => clearTimeout(timer));
+}

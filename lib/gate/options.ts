@@ -1,0 +1,84 @@
+// The options that all gates share, and their checks.
+import type { Limits, ReadHeaderOptions } from '../types.js';
+import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
+
+/** The options of every gate. `R` is the adapter's kind of request. */
+export interface CommonGateOptions<R> extends ReadHeaderOptions {
+  /** `maxSize` is required. */
+  limits: Limits & { maxSize: number };
+  /** With `false` the gate needs no key, and an upload's `body` is the package itself. */
+  decrypt?: boolean | undefined;
+  /** Milliseconds for the whole header to arrive. Default 10,000. */
+  headerTimeout?: number | undefined;
+  /** Milliseconds that the body may pause. Default 30,000. */
+  stallTimeout?: number | undefined;
+  /** Bytes to read and discard after a refusal. Default 1 MiB. */
+  lingerBytes?: number | undefined;
+  /** Milliseconds that a refused client has to read its answer. Default 2,000. */
+  lingerTimeout?: number | undefined;
+  /**
+   * The longest remainder to read and discard where an upload is refused after its header was
+   * accepted. Default 64 MiB, or `lingerBytes` if that is given.
+   */
+  drainBytes?: number | undefined;
+  /** Milliseconds for that remainder to arrive. Default 60,000. */
+  drainTimeout?: number | undefined;
+  /** Hears of each error behind a 500. Default: `console.error`. */
+  onError?: ((error: unknown, request: R) => void) | undefined;
+}
+
+/** The options of a gate that must be told whose packages it takes. */
+export interface StrictGateOptions<R> extends CommonGateOptions<R> {
+  /** The senders to accept, or `'anyone'`. */
+  signedBy: NonNullable<ReadHeaderOptions['signedBy']>;
+}
+
+const DEFAULT_BOUNDS = {
+  headerTimeout: 10_000,
+  stallTimeout: 30_000,
+  lingerBytes: 2 ** 20,
+  lingerTimeout: 2_000,
+  drainBytes: 64 * 2 ** 20,
+  drainTimeout: 60_000,
+};
+/** A timer with a longer delay fires at once. */
+const LONGEST_DELAY = 2 ** 31 - 1;
+
+/** How much of its time and bandwidth a gate gives to one request. */
+export type Bounds = Readonly<typeof DEFAULT_BOUNDS>;
+
+/** What a gate has besides the reading options. */
+export interface GateSettings<R> {
+  readonly bounds: Bounds;
+  readonly onError: ((error: unknown, request: R) => unknown) | undefined;
+}
+
+/** @throws TypeError or RangeError for wrong options. */
+export function gateSettings<R>(options: CommonGateOptions<R>): GateSettings<R> {
+  const { limits }: Partial<CommonGateOptions<R>> = options;
+  if (limits?.maxSize === undefined) {
+    throw new TypeError('A gate needs "limits.maxSize": the largest content to accept, in bytes.');
+  }
+  const bound = (name: keyof Bounds, fallback = DEFAULT_BOUNDS[name]) =>
+    requireInteger(options[name] ?? fallback, name, LONGEST_DELAY);
+  return {
+    onError: optionalFunction(options.onError, 'onError'),
+    bounds: {
+      headerTimeout: bound('headerTimeout'),
+      stallTimeout: bound('stallTimeout'),
+      lingerBytes: bound('lingerBytes'),
+      lingerTimeout: bound('lingerTimeout'),
+      drainBytes: bound('drainBytes', options.lingerBytes),
+      drainTimeout: bound('drainTimeout'),
+    },
+  };
+}
+
+/** @throws TypeError unless the options say whose packages to accept. */
+export function requireSignedBy(options: Pick<ReadHeaderOptions, 'signedBy'>): void {
+  requireOptions(options);
+  if (options.signedBy !== undefined) return;
+  throw new TypeError(
+    `This gate needs "signedBy": the sender's public key, or 'anyone' to accept unsigned packages.`,
+  );
+}

@@ -1,0 +1,102 @@
+// What a gate and its clients say to each other over HTTP. Both sides of each message are here.
+import { fault, SealpackError, type ErrorCode } from '../errors.js';
+import { isRecord } from '../util/arguments.js';
+
+/**
+ * The HTTP request header that marks a preflight. Its value is the length of the whole package, in
+ * decimal, and the request's body is the package's header alone.
+ */
+export const PREFLIGHT_HEADER = 'sealpack-preflight';
+
+/** A gate's own answer, for an adapter to send. */
+export interface Answer {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  /** Problem JSON, or empty. */
+  readonly body: string;
+}
+
+const TITLES = {
+  403: 'Forbidden',
+  408: 'Request Timeout',
+  413: 'Payload Too Large',
+  415: 'Unsupported Media Type',
+  422: 'Unprocessable Entity',
+  500: 'Internal Server Error',
+};
+
+const STATUSES: Record<ErrorCode, keyof typeof TITLES> = {
+  ERR_SEALPACK_UNTRUSTED_SIGNER: 403,
+  ERR_SEALPACK_TIMEOUT: 408,
+  ERR_SEALPACK_LIMIT_EXCEEDED: 413,
+  ERR_SEALPACK_NOT_A_PACKAGE: 415,
+  ERR_SEALPACK_WRONG_FLAG: 415,
+  ERR_SEALPACK_UNSUPPORTED_VERSION: 415,
+  ERR_SEALPACK_MALFORMED_HEADER: 422,
+  ERR_SEALPACK_NO_MATCHING_KEY: 422,
+  ERR_SEALPACK_HEADER_TAMPERED: 422,
+  ERR_SEALPACK_BODY_TAMPERED: 422,
+  ERR_SEALPACK_TRUNCATED: 422,
+  ERR_SEALPACK_SIZE_MISMATCH: 422,
+  ERR_SEALPACK_REJECTED: 422,
+  ERR_SEALPACK_BAD_ARCHIVE: 422,
+  // The server's own faults, of which a client learns nothing.
+  ERR_SEALPACK_INVALID_KEY: 500,
+  ERR_SEALPACK_SAME_FILE: 500,
+  ERR_SEALPACK_UPLOAD_FAILED: 500,
+};
+
+/** The answer to a preflight whose header is accepted. */
+export const PREFLIGHT_PASSED: Answer = {
+  status: 204,
+  headers: { 'cache-control': 'no-store' },
+  body: '',
+};
+
+/** The status for an error. An application's own code, in a `SealpackError`, is a 422. */
+export function statusOf(error: unknown): keyof typeof TITLES {
+  if (!(error instanceof SealpackError)) return 500;
+  return Object.hasOwn(STATUSES, error.code) ? STATUSES[error.code] : 422;
+}
+
+/** An error as problem JSON (RFC 9457). */
+export function encodeRefusal(error: unknown): Answer {
+  const status = statusOf(error);
+  const reason =
+    error instanceof SealpackError && status !== 500
+      ? { detail: error.message, code: error.code, message: error.message }
+      : {};
+  const body = JSON.stringify({ title: TITLES[status], status, ...reason });
+  const headers = {
+    'content-type': 'application/problem+json',
+    'content-length': String(new TextEncoder().encode(body).length),
+    'x-content-type-options': 'nosniff',
+    'cache-control': 'no-store',
+  };
+  return { status, headers, body };
+}
+
+/** The error that a failed answer stands for: `UPLOAD_FAILED`, unless it has a gate's reason. */
+export async function decodeRefusal(response: Response): Promise<SealpackError> {
+  const { status } = response;
+  const problem: unknown = await response.json().catch(() => undefined);
+  const { code, message } = isRecord(problem) ? problem : {};
+  return isErrorCode(code) && typeof message === 'string'
+    ? new SealpackError(code, message, { status })
+    : fault('UPLOAD_FAILED', `The server answered with status ${status}.`, { status });
+}
+
+/** A later release's gate may have codes that this one lacks, so the prefix decides. */
+function isErrorCode(code: unknown): code is ErrorCode {
+  return typeof code === 'string' && code.startsWith('ERR_SEALPACK_');
+}
+
+/**
+ * The package's length, from the value of the HTTP header `name`.
+ *
+ * @throws SealpackError `SIZE_MISMATCH` unless it is a decimal number.
+ */
+export function decodeLength(value: string, name: string): number {
+  if (/^\d+$/.test(value)) return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
+  throw fault('SIZE_MISMATCH', `"${name}" must be the package's length in bytes.`);
+}
