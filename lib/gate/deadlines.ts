@@ -1,8 +1,10 @@
 // How long a gate waits for a client, before its answer and after it.
 import { fault, type SealpackError } from '../errors.js';
+import { deferred } from '../util/async.js';
 import { ByteReader, type Pull } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
 import type { Bounds } from './options.js';
+import type { Answer } from './protocol.js';
 
 /**
  * One request's bytes, under deadlines: `headerTimeout` for all until `headerArrived()`, and then
@@ -88,6 +90,18 @@ export interface Remainder {
   readonly length?: number | undefined;
 }
 
+/** What is left of the request that `input` has read from, when the gate gives `answer`. */
+export function remainderOf(
+  input: ClientInput,
+  answer: Answer,
+  contentLength: string | null | undefined,
+): Remainder {
+  return {
+    isAccepted: input.isPastHeader && answer.status >= 400,
+    length: contentLength == null ? undefined : Number(contentLength) - input.received,
+  };
+}
+
 /**
  * Reads and discards a bounded part of a remainder. Some clients read no answer until they have
  * sent everything, and to close on unread data resets the connection and loses the answer.
@@ -100,26 +114,28 @@ export async function discard(
   { lingerBytes, lingerTimeout, drainBytes, drainTimeout }: Bounds,
 ): Promise<boolean> {
   const drains = isAccepted && length <= drainBytes;
-  const lastMoment = performance.now() + (drains ? drainTimeout : 0);
+  const drainEnd = performance.now() + (drains ? drainTimeout : 0);
   let allowance = drains ? Math.max(drainBytes, lingerBytes) : lingerBytes;
-  let timer: ReturnType<typeof setTimeout> | undefined;
 
-  return new Promise<boolean>((resolve) => {
-    const giveUp = () => {
-      allowance = -1;
-      resolve(false);
-    };
-    const read = async () => {
-      while (allowance >= 0) {
-        const bytes = await pull();
-        if (!bytes) return resolve(true);
-        allowance -= bytes.length;
-        if (allowance < 0 || performance.now() >= lastMoment) continue;
+  const hasEnded = deferred<boolean>();
+  const giveUp = () => {
+    allowance = -1;
+    hasEnded.resolve(false);
+  };
+  let timer = setTimeout(giveUp, lingerTimeout);
+
+  const read = async () => {
+    while (allowance >= 0) {
+      const bytes = await pull();
+      if (!bytes) return hasEnded.resolve(true);
+      allowance -= bytes.length;
+      // While a drain makes headway, the client's time to read its answer has not begun.
+      if (allowance >= 0 && performance.now() < drainEnd) {
         clearTimeout(timer);
         timer = setTimeout(giveUp, lingerTimeout);
       }
-    };
-    timer = setTimeout(giveUp, lingerTimeout);
-    read().catch(giveUp);
-  }).finally(() => clearTimeout(timer));
+    }
+  };
+  read().catch(giveUp);
+  return hasEnded.promise.finally(() => clearTimeout(timer));
 }

@@ -1,16 +1,14 @@
 // Where a package comes from, in the kinds that every runtime has.
-import { kindOf } from '../util/arguments.js';
-import type { Eventually } from '../util/async.js';
+import { isRecord, kindOf } from '../util/arguments.js';
 import type { Pull } from '../util/byte-reader.js';
-import { requireBytes, type Bytes } from '../util/bytes.js';
+import { requireBytes, viewOf, type Bytes } from '../util/bytes.js';
 import { cutOff } from './deadlines.js';
 
 /** A package that is not the whole body of its request. */
-export type PortableSource = ReadableStream<Uint8Array> | Blob | Uint8Array;
+export type PortableSource = ReadableStream<Uint8Array> | Blob | Uint8Array | ArrayBuffer;
 
 /**
- * Reads a source. A stream that fails is an upload that broke off. A call that finds another one
- * waiting gets the bytes after that one's.
+ * Reads a source. A stream that fails is an upload that broke off.
  *
  * @throws TypeError for anything else, and for a stream that is locked.
  */
@@ -18,17 +16,22 @@ export function pullFrom(source: unknown): Pull {
   if (isBlob(source)) return pullFrom(source.stream());
   if (isWebStream(source)) {
     const reader = source.getReader();
-    return () =>
-      reader.read().then(
-        ({ done, value }) => (done ? undefined : requireChunk(value)),
-        (cause: unknown) => Promise.reject(cutOff({ cause })),
-      );
+    return () => readFrom(reader);
   }
-  if (kindOf(source) !== 'Uint8Array') {
+  const bytes = viewOf(source);
+  if (!bytes) {
     throw new TypeError(`"source" must be a stream, a Blob or bytes; it is ${kindOf(source)}.`);
   }
-  const pieces = [new Uint8Array(requireChunk(source))];
+  const pieces = [new Uint8Array(bytes)];
   return () => pieces.pop();
+}
+
+/** A web stream's next bytes, or undefined at its end. */
+export function readFrom(reader: ReadableStreamDefaultReader<unknown>): Promise<Bytes | undefined> {
+  return reader.read().then(
+    ({ done, value }) => (done ? undefined : requireChunk(value)),
+    (cause: unknown) => Promise.reject(cutOff({ cause })),
+  );
 }
 
 /** Reads a source that is still to come. Its failure is thrown when it is read, and not before. */
@@ -38,7 +41,13 @@ export function pullLater(coming: Promise<Pull>): Pull {
     (arrived) => (pull = arrived),
     () => undefined,
   );
-  return (): Eventually<Bytes | undefined> => pull();
+  return () => pull();
+}
+
+/** Opens a source now or, if it is a promise, when it comes. A failure waits for the first read. */
+export function pullWhenReady(source: unknown, open: (ready: unknown) => Pull = pullFrom): Pull {
+  const opening = async () => open(isThenable(source) ? await source : source);
+  return pullLater(opening());
 }
 
 /** @throws TypeError unless a stream gave bytes. */
@@ -46,10 +55,14 @@ export function requireChunk(chunk: unknown): Bytes {
   return requireBytes(chunk, "Each chunk of an upload's stream");
 }
 
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isRecord(value) && typeof value.then === 'function';
+}
+
 function isBlob(value: unknown): value is Blob {
   return ['Blob', 'File'].includes(kindOf(value));
 }
 
 function isWebStream(value: unknown): value is ReadableStream<unknown> {
-  return typeof value === 'object' && value !== null && 'getReader' in value;
+  return isRecord(value) && 'getReader' in value;
 }

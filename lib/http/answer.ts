@@ -1,4 +1,5 @@
 // Sends a gate's answer so that a client that is still sending gets to read it.
+import type { Http2ServerResponse } from 'node:http2';
 import type { Writable } from 'node:stream';
 import { discard, type Remainder } from '../gate/deadlines.js';
 import type { Bounds } from '../gate/options.js';
@@ -19,24 +20,21 @@ export function answer(
   bounds: Bounds,
   remainder = OF_A_STRANGER,
 ): void {
-  const isUnread = !request.complete;
   for (const name of response.getHeaderNames()) {
     if (OF_OTHER_CONTENT.test(name)) response.removeHeader(name);
   }
-  if (isUnread && !isHttp2(response)) response.setHeader('connection', 'close');
+  const mustClose = !isHttp2(response) && !request.complete;
+  if (mustClose) response.setHeader('connection', 'close');
   if (!isHttp2(response)) response.statusMessage = '';
   response.writeHead(status, headers);
 
   const output: Writable = response;
-  const content = request.method === 'HEAD' ? '' : body;
-  if (isUnread && !isHttp2(response)) {
-    // Not end(): Node would close at once, and closing on unread data resets the connection.
-    response.flushHeaders();
-    if (content) output.write(content);
-  } else {
-    output.end(content || undefined);
-  }
-  void linger(request, response, bounds, remainder).then(() => output.end());
+  if (mustClose) response.flushHeaders();
+  if (body && request.method !== 'HEAD') output.write(body);
+  const lingering = linger(request, response, bounds, remainder);
+  // At end() Node would close at once, and closing on unread data resets the connection.
+  if (mustClose) void lingering.then(() => output.end());
+  else output.end();
 }
 
 /** Discards a bounded part of what is left of a request, and hangs up unless that was all of it. */
@@ -47,19 +45,28 @@ export async function linger(
   remainder = OF_A_STRANGER,
 ): Promise<void> {
   request.unpipe();
-  if (request.complete) {
-    request.resume();
-    return;
+  if (!request.complete) {
+    const rest = new StreamSource(request);
+    if (!(await discard(rest.pull, remainder, bounds))) hangUp(request, response);
+    rest.release();
   }
-  const rest = new StreamSource(request);
-  if (await discard(rest.pull, remainder, bounds)) return;
-  // On HTTP/2 the connection carries other requests, so only this one's stream is closed.
-  if (isHttp2(response)) response.stream.close();
-  else request.socket.destroy();
+  // Node keeps a request, and on HTTP/2 its stream, until what it has buffered is read.
+  request.resume();
 }
 
-function isHttp2(
-  response: NodeResponse,
-): response is Exclude<NodeResponse, { flushHeaders: unknown }> {
-  return response.req.httpVersionMajor === 2;
+/** Fails an answer that is under way, so that half of it cannot pass for the whole. */
+export function breakOff(response: NodeResponse): void {
+  // Without an error, HTTP/2 would tell the client that all is well.
+  response.destroy(isHttp2(response) ? new Error('The upload failed in mid-answer.') : undefined);
+}
+
+/** An HTTP/2 connection carries other requests too, so there only this one's stream is closed. */
+function hangUp(request: NodeRequest, response: NodeResponse): void {
+  if (!isHttp2(response)) request.socket.destroy();
+  else if (response.writableEnded) response.stream.close();
+  else breakOff(response);
+}
+
+function isHttp2(response: NodeResponse): response is Http2ServerResponse {
+  return 'createPushResponse' in response;
 }

@@ -2,17 +2,18 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { outputOf, type Started } from '../core/operation.js';
-import { ClientInput } from '../gate/deadlines.js';
+import type { Started } from '../core/operation.js';
+import { SealpackError } from '../errors.js';
+import { VerifiedBody } from '../gate/body.js';
+import { ClientInput, remainderOf } from '../gate/deadlines.js';
 import type { CommonGateOptions } from '../gate/options.js';
 import { claimsOf, Policy } from '../gate/policy.js';
-import { PREFLIGHT_PASSED } from '../gate/protocol.js';
-import { pullFrom, pullLater, type PortableSource } from '../gate/source.js';
+import { PREFLIGHT_PASSED, type Answer } from '../gate/protocol.js';
+import type { PortableSource } from '../gate/source.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Header } from '../types.js';
-import type { Pull } from '../util/byte-reader.js';
-import { answer, linger } from './answer.js';
-import { isNodeStream, StreamSource, type NodeRequest, type NodeResponse } from './source.js';
+import { answer, breakOff, linger } from './answer.js';
+import { openSource, type NodeRequest, type NodeResponse } from './source.js';
 
 /** The options of {@link createGate}. For HTTP/2, `R` is `Http2ServerRequest`. */
 export type GateOptions<R extends NodeRequest = IncomingMessage> = CommonGateOptions<R>;
@@ -28,7 +29,7 @@ export interface Upload {
 type Source = Readable | PortableSource;
 
 /** What {@link createGate} makes. */
-export interface Gate<R extends NodeRequest = NodeRequest> {
+export interface Gate<R extends NodeRequest = IncomingMessage> {
   /**
    * Checks a request's package. The gate answers preflights, refusals and whatever the handler
    * throws.
@@ -68,48 +69,29 @@ export function createGate<R extends NodeRequest = IncomingMessage>(
 
   return {
     async receive(request, response, handler, receiveOptions) {
-      const source = receiveOptions?.source ?? undefined;
+      const source = receiveOptions?.source;
       const { pull, release } = openSource(request, source);
       const input = new ClientInput(pull, bounds);
+
+      let ownAnswer: Answer | undefined;
       try {
-        try {
-          const claims = claimsOf((name) => request.headers[name]?.toString(), !source);
-          const accepted = await policy.accept(input, claims);
-          if (!claims.isPreflight) await handle(accepted, response, handler);
-          input.release();
-          release();
-          if (claims.isPreflight) answer(request, response, PREFLIGHT_PASSED, bounds);
-          else void linger(request, response, bounds);
-        } finally {
-          input.release();
-          release();
-        }
+        const claims = claimsOf((name) => request.headers[name]?.toString(), !source);
+        const accepted = await policy.accept(input, claims);
+        if (claims.isPreflight) ownAnswer = PREFLIGHT_PASSED;
+        else await handle(accepted, response, handler);
       } catch (error) {
-        const refusal = policy.refuse(error, request);
-        const length = Number(request.headers['content-length'] ?? 0) - input.received;
-        const remainder = { isAccepted: input.isPastHeader, length };
-        if (!response.headersSent) answer(request, response, refusal, bounds, remainder);
-        else if (response.writableEnded) void linger(request, response, bounds);
-        // Half an answer must not pass for a whole one.
-        else response.destroy();
+        ownAnswer = policy.refuse(error, request);
+      }
+      input.release();
+      release();
+
+      if (!ownAnswer || response.writableEnded) void linger(request, response, bounds);
+      else if (response.headersSent) breakOff(response);
+      else {
+        const remainder = remainderOf(input, ownAnswer, request.headers['content-length']);
+        answer(request, response, ownAnswer, bounds, remainder);
       }
     },
-  };
-}
-
-function openSource(request: NodeRequest, source: unknown): { pull: Pull; release: () => void } {
-  let stream: StreamSource | undefined;
-  const open = (arrived: unknown): Pull => {
-    if (source === undefined && request.readableDidRead) {
-      throw new TypeError('The request was already read, as by a body parser.');
-    }
-    if (!isNodeStream(arrived)) return pullFrom(arrived);
-    stream = new StreamSource(request, arrived);
-    return stream.pull;
-  };
-  return {
-    pull: pullLater(Promise.resolve(source ?? request).then(open)),
-    release: () => stream?.release(),
   };
 }
 
@@ -118,15 +100,21 @@ async function handle(
   response: NodeResponse,
   handler: (upload: Upload) => unknown,
 ): Promise<void> {
-  const body = Readable.from(outputOf(accepted), { objectMode: false });
+  const verified = new VerifiedBody(accepted);
+  const body = Readable.from(verified, { objectMode: false });
   const ended = finished(body);
   ended.catch(() => undefined);
 
   try {
     await handler({ header: accepted.header, body });
     // A handler that only piped the body, and returned, has not seen its error.
-    if (!response.writableEnded)
+    if (!response.writableEnded) {
       await Promise.race([ended, finished(response).catch(() => undefined)]);
+    }
+  } catch (error) {
+    // A storage client may wrap the body's error in its own, which would pass for a 500.
+    if (!(error instanceof SealpackError)) verified.throwIfFailed();
+    throw error;
   } finally {
     body.destroy();
   }

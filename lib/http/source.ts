@@ -3,8 +3,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Readable } from 'node:stream';
 import { cutOff } from '../gate/deadlines.js';
-import { requireChunk } from '../gate/source.js';
+import { pullFrom, pullWhenReady, requireChunk } from '../gate/source.js';
 import type { Eventually } from '../util/async.js';
+import type { Pull } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
 
 /** A request of `node:http`, or of the compatibility API of `node:http2`. */
@@ -46,13 +47,30 @@ export class StreamSource {
   }
 }
 
+/** Reads a package from `source`, or from the request's body. Wrong use fails the first read. */
+export function openSource(
+  request: NodeRequest,
+  source?: unknown,
+): { pull: Pull; release: () => void } {
+  let stream: StreamSource | undefined;
+  const pull = pullWhenReady(source ?? request, (ready) => {
+    if (ready === request && request.readableDidRead) {
+      throw new TypeError('The request was already read, as by a body parser.');
+    }
+    if (!isNodeStream(ready)) return pullFrom(ready);
+    stream = new StreamSource(request, ready);
+    return stream.pull;
+  });
+  return { pull, release: () => stream?.release() };
+}
+
 /** Whether a value is one of Node's streams, or a copy of them such as `readable-stream`. */
 export function isNodeStream(value: unknown): value is Readable {
   return typeof value === 'object' && value !== null && 'read' in value && 'on' in value;
 }
 
 /** Whether the client went away before its request ended. */
-export function hasBrokenOff(request: NodeRequest): boolean {
+function hasBrokenOff(request: NodeRequest): boolean {
   return (request.destroyed && !request.readableEnded) || wasReset(request);
 }
 
