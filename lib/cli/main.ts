@@ -1,16 +1,32 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
+import { obeySignals } from '../node/fs/remove-on-exit.js';
 import { buildProgram } from './program.js';
 import { describeError, UsageError } from './report.js';
+import { writeStdout } from './stdio.js';
 
-try {
-  await buildProgram().parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) {
-    // Commander has printed the help, the version or its own complaint.
-    process.exitCode = error.exitCode === 0 ? 0 : 2;
-  } else {
-    process.stderr.write(`sealpack: ${describeError(error)}\n`);
-    process.exitCode = error instanceof UsageError ? 2 : 1;
+/** Resolves to the exit status. */
+async function run(): Promise<number> {
+  const program = buildProgram();
+  // Commander would not notice that the help or the version could not be written.
+  let text = '';
+  for (const command of [program, ...program.commands]) {
+    command.configureOutput({ writeOut: (more) => (text += more) });
   }
+  try {
+    await program.parseAsync();
+    return 0;
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    await writeStdout(text);
+    return error.exitCode === 0 ? 0 : 2;
+  }
+}
+
+obeySignals();
+try {
+  process.exitCode = await run();
+} catch (error) {
+  process.stderr.write(`sealpack: ${describeError(error)}\n`);
+  process.exitCode = error instanceof UsageError ? 2 : 1;
 }

@@ -1,5 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 import { SealpackError } from '../errors.js';
+import { PathError } from '../node/fs/path-errors.js';
 
 /** The command line itself is wrong: exit status 2. */
 export class UsageError extends Error {}
@@ -14,13 +15,20 @@ export function printable(text: string): string {
 
 /** One line, with no stack trace. */
 export function describeError(error: unknown): string {
-  if (error instanceof SealpackError) return printable(`${error.message} [${error.code}]`);
+  if (error instanceof SealpackError || error instanceof PathError) {
+    return printable(`${error.message} [${String(error.code)}]`);
+  }
   const { code, syscall, path, message } = error as NodeJS.ErrnoException;
   const [, meaning] = [...getSystemErrorMap().values()].find(([name]) => name === code) ?? [];
-  if (!meaning) return printable(message);
-  const subject =
-    path ?? (syscall === 'read' ? 'Cannot read the input' : 'Cannot write the output');
-  return printable(`${subject}: ${meaning}. [${String(code)}]`);
+  const subject = path ?? subjectOf(syscall);
+  return printable(meaning && subject ? `${subject}: ${meaning}. [${String(code)}]` : message);
+}
+
+/** A call on a descriptor names no path. */
+function subjectOf(syscall = ''): string | undefined {
+  if (syscall === 'read') return 'Cannot read the input';
+  const isOutput = ['write', 'fsync', 'fdatasync', 'close'].includes(syscall);
+  return isOutput ? 'Cannot write the output' : undefined;
 }
 
 export function formatBytes(bytes: number): string {

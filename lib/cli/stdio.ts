@@ -1,11 +1,15 @@
 import { fstatSync, type BigIntStats } from 'node:fs';
+import { isatty } from 'node:tty';
 import { isADirectory, openInput, type Input } from '../node/fs/input.js';
+import { followLinks } from '../node/fs/links.js';
 import { pathTarget, refuseSameFile, statIfPresent, type Target } from '../node/fs/output.js';
-import { ByteReader } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
+import { readStdin, STDIN, STDOUT, writeStdout } from './descriptors.js';
 import { sideFiles, type Flags } from './flags.js';
 import { UsageError } from './report.js';
 import { isTerminalDevice, noBinary, textOnly } from './terminal.js';
+
+export { writeStdout };
 
 const isStdio = (path: string | undefined): path is undefined | '-' => (path ?? '-') === '-';
 
@@ -15,7 +19,7 @@ export async function withInput<T>(
   content: 'plaintext' | 'package',
   work: (input: Input) => Promise<T>,
 ): Promise<T> {
-  if (path === undefined && content === 'package' && process.stdin.isTTY) {
+  if (path === undefined && content === 'package' && isatty(STDIN)) {
     throw new UsageError('Name the file to read, or pipe it in.');
   }
   const input = isStdio(path) ? stdinInput() : await openInput(path);
@@ -27,15 +31,15 @@ export async function withInput<T>(
 }
 
 function stdinInput(): Input {
-  const stats = fstatSync(0, { bigint: true });
-  // Node would read a directory as an empty stream.
+  const stats = fstatSync(STDIN, { bigint: true });
   if (stats.isDirectory()) throw isADirectory('stdin');
+  const { reader, stop } = readStdin();
   return {
     stats,
     file: undefined,
-    reader: ByteReader.from(process.stdin),
+    reader,
     close() {
-      process.stdin.destroy();
+      stop();
       return Promise.resolve();
     },
   };
@@ -49,9 +53,8 @@ export async function outputTarget(
 ): Promise<Target & { readonly isTerminal: boolean }> {
   const { output: path } = flags;
   if (path === '') throw new UsageError('-o needs a file name.');
-  // Where stdout is a socket, as under Node's spawn(), it cannot be opened by name.
-  const isStdout = isStdio(path) || path === '/dev/stdout';
-  const stats = isStdout ? fstatSync(1, { bigint: true }) : await statIfPresent(path);
+  const isStdout = isStdio(path) || (await namesStdout(path));
+  const stats = isStdout ? fstatSync(STDOUT, { bigint: true }) : await statIfPresent(path);
   refuseSameFile(input.stats, stats);
   for (const side of sideFiles(flags)) await checkSideFile(side, input.stats, stats);
 
@@ -59,11 +62,18 @@ export async function outputTarget(
     ? directTarget(writeStdout)
     : await pathTarget(path, input.stats, content);
   const isTerminal = isStdout
-    ? process.stdout.isTTY
+    ? isatty(STDOUT)
     : stats?.isCharacterDevice() && isTerminalDevice(path);
   if (!isTerminal) return { ...target, isTerminal: false };
   if (content === 'package') throw noBinary();
   return { ...textOnly(target), isTerminal };
+}
+
+/** Opened by name, stdout would lose its position, and a socket could not be opened at all. */
+async function namesStdout(path: string): Promise<boolean> {
+  if (path === '/dev/stdout') return true;
+  const place = (await statIfPresent(path)) && (await followLinks(path));
+  return place?.descriptor?.fd === STDOUT && place.descriptor.isOurs;
 }
 
 async function checkSideFile(path: string, input: BigIntStats, output: BigIntStats | undefined) {
@@ -80,16 +90,4 @@ async function checkSideFile(path: string, input: BigIntStats, output: BigIntSta
 export function directTarget(write: (bytes: Bytes) => Promise<void>): Target {
   const done = () => Promise.resolve();
   return { isAtomic: false, open: () => Promise.resolve({ write, commit: done, discard: done }) };
-}
-
-export function writeStdout(data: Bytes | string): Promise<void> {
-  const { stdout } = process;
-  // The callback reports the error; without a listener it would also be thrown.
-  if (stdout.listenerCount('error') === 0) stdout.on('error', () => undefined);
-  return new Promise((resolve, reject) => {
-    stdout.write(data, (error) => {
-      if (error) reject(error);
-      else resolve();
-    });
-  });
 }

@@ -4,8 +4,11 @@ import type { Target } from '../node/fs/output.js';
 import type { Bytes } from '../util/bytes.js';
 import { UsageError } from './report.js';
 
-export function noBinary(): Error {
-  return new UsageError('Binary output is not written to a terminal. Use -o FILE, or a pipe.');
+export function noBinary(options?: ErrorOptions): Error {
+  return new UsageError(
+    'Binary output is not written to a terminal. Use -o FILE, or a pipe.',
+    options,
+  );
 }
 
 /** A terminal has many names, such as /dev/tty and /dev/stderr, so this asks the device itself. */
@@ -25,8 +28,8 @@ export function textOnly(target: Target): Target {
     let text: string;
     try {
       text = decoder.decode(bytes, { stream: bytes !== undefined }).replace(/\r(\n|$)/g, '$1');
-    } catch {
-      throw noBinary();
+    } catch (cause) {
+      throw noBinary({ cause });
     }
     if (/[^\P{Cc}\t\n]/u.test(text)) throw noBinary();
     return text;

@@ -4,7 +4,6 @@ import type { RunOptions } from '../types.js';
 import { abortable } from '../util/async.js';
 import type { Input } from './fs/input.js';
 import type { Output, Target } from './fs/output.js';
-import { withPool } from './workers/pool.js';
 
 /** Runs an operation from an input to a target, which is not touched until the header is accepted. */
 export async function transfer<H>(
@@ -24,12 +23,29 @@ export async function transfer<H>(
     };
     await output.write(headerBytes);
     if (file && suitsParallel(body, file)) {
+      const { withPool } = await import('./workers/pool.js');
       await withPool(body.task, file, (pool) => processInParallel(body, file, pool, deliver));
     } else {
-      for await (const piece of pieces) await deliver(piece);
+      await deliverOverlapped(pieces, deliver);
     }
   });
   return header;
+}
+
+/** Makes each piece while the one before it is being written. */
+async function deliverOverlapped(
+  pieces: AsyncIterable<Piece>,
+  deliver: (piece: Piece) => Promise<void>,
+): Promise<void> {
+  const iterator = pieces[Symbol.asyncIterator]();
+  for (let next = await iterator.next(); !next.done;) {
+    const delivery = deliver(next.value);
+    const coming = iterator.next();
+    // Its failure is reported once all that came before it is written.
+    coming.catch(() => undefined);
+    await delivery;
+    next = await coming;
+  }
 }
 
 /** Commits the output if `fill` succeeds, and otherwise discards it. */

@@ -5,7 +5,7 @@ import type { SeekableInput } from '../../core/parallel.js';
 import { ByteReader } from '../../util/byte-reader.js';
 import type { Bytes } from '../../util/bytes.js';
 
-const READ_SIZE = 512 * 1024;
+export const READ_SIZE = 512 * 1024;
 
 /** Something to read from start to end. */
 export interface Input {
@@ -87,7 +87,15 @@ async function asRegularFile(
       return memory.subarray(0, filled);
     },
   };
-  // Files in /proc claim to be empty and are not.
-  const isPseudo = file.size === 0 && (await file.readInto(new Uint8Array(1), 0)).length > 0;
-  return isPseudo ? undefined : file;
+  const hasStorage = file.size > 0 && stats.blocks > 0n;
+  return hasStorage || (await endsAtItsSize(file)) ? file : undefined;
+}
+
+/** Files in /proc claim to be empty, and those in /sys to fill a page. Some refuse this read. */
+function endsAtItsSize(file: RegularFile): Promise<boolean> {
+  const start = Math.max(0, file.size - 1);
+  return file.readInto(new Uint8Array(2), start).then(
+    ({ length }) => start + length === file.size,
+    () => false,
+  );
 }

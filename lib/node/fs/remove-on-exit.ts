@@ -1,7 +1,11 @@
 import { rmSync } from 'node:fs';
+import { constants } from 'node:os';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const paths = new Set<string>();
+
+/** The first process of a container: the system spares it any signal that it does not handle. */
+const isInit = () => process.pid === 1;
 
 /**
  * Removes a file, or a folder with its content, if the process exits or dies of a signal before the
@@ -15,6 +19,15 @@ export function removeOnExit(path: string): () => void {
     paths.delete(path);
     updateListeners();
   };
+}
+
+/** For a command: a signal then ends it in a container too, whatever it is doing. */
+export function obeySignals(): void {
+  if (isInit()) for (const signal of SIGNALS) process.on(signal, exitAsIfKilled);
+}
+
+function exitAsIfKilled(signal: NodeJS.Signals): void {
+  process.exit(128 + constants.signals[signal]);
 }
 
 function updateListeners(): void {
@@ -33,6 +46,7 @@ function onSignal(signal: NodeJS.Signals): void {
   process.off(signal, onSignal);
   if (isAlone) {
     removeAll();
+    if (isInit()) exitAsIfKilled(signal);
     process.kill(process.pid, signal);
     return;
   }

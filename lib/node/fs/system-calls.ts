@@ -1,0 +1,54 @@
+// Calls that one system or another does only in part, or not at the first attempt.
+import { open, rename, type FileHandle } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Bytes } from '../../util/bytes.js';
+
+/** Some file systems cannot sync, and Node's permission model forbids it. No data has been lost. */
+const CANNOT_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'ERR_ACCESS_DENIED'];
+
+/** What Windows answers while a virus scanner or an indexer has a new file open. */
+const IN_USE = ['EPERM', 'EACCES', 'EBUSY'];
+const RENAME_DELAYS_MS = [10, 20, 40, 80, 160, 320, 640];
+
+const hasCode = (error: unknown, codes: string[]) =>
+  codes.includes((error as NodeJS.ErrnoException).code ?? '');
+
+/** A write that fills a disk takes what fits, and only the next one fails. */
+export async function writeAll(handle: FileHandle, bytes: Bytes): Promise<void> {
+  for (let offset = 0; offset < bytes.length;) {
+    offset += (await handle.write(bytes, offset)).bytesWritten;
+  }
+}
+
+/** Puts a file on its disk, wherever that can be asked for. */
+export async function syncFile(
+  handle: FileHandle,
+  method: 'sync' | 'datasync' = 'sync',
+): Promise<void> {
+  try {
+    await handle[method]();
+  } catch (error) {
+    if (!hasCode(error, CANNOT_SYNC)) throw error;
+  }
+}
+
+/** Makes a rename durable where the system can: Windows cannot open a directory. */
+export async function syncDirectory(path: string): Promise<void> {
+  const handle = await open(path, 'r').catch(() => undefined);
+  await handle?.sync().catch(() => undefined);
+  await handle?.close();
+}
+
+/** On Windows, keeps trying for about a second while the file or folder is in use. */
+export async function renameWithRetries(from: string, to: string): Promise<void> {
+  for (const delay of process.platform === 'win32' ? RENAME_DELAYS_MS : []) {
+    try {
+      await rename(from, to);
+      return;
+    } catch (error) {
+      if (!hasCode(error, IN_USE)) throw error;
+      await sleep(delay);
+    }
+  }
+  await rename(from, to);
+}

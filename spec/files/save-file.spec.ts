@@ -1,0 +1,184 @@
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http2 from 'node:http2';
+import net from 'node:net';
+import { PassThrough, pipeline, Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { pathToFileURL } from 'node:url';
+import { expect } from 'chai';
+import { DecryptStream, encrypt, saveFile } from 'sealpack';
+import {
+  cut,
+  expectBytes,
+  failure,
+  flip,
+  listen,
+  MiB,
+  never,
+  plaintext,
+  refuses,
+  until,
+  useFolder,
+} from '../support/helpers.ts';
+import { key, to } from '../support/keys.ts';
+
+const bytes = plaintext(MiB + 5);
+const error = new Error('The source failed.');
+const idle = () => new Readable({ read() {} });
+
+describe('saveFile', () => {
+  const path = useFolder();
+  const read = () => fs.readFileSync(path('out'));
+  const pieces = () => cut(bytes, 100_000);
+  beforeEach(() => fs.writeFileSync(path('out'), 'old'));
+
+  function expectUntouched() {
+    expect(fs.readdirSync(path())).to.eql(['out']);
+    expect(String(read())).to.equal('old');
+  }
+
+  for (const [kind, source] of Object.entries({
+    'a Node stream': () => Readable.from(pieces()),
+    'a web stream': () => ReadableStream.from(pieces()),
+    'an async generator': async function* () {
+      yield* pieces();
+    },
+    'a stream that is already flowing': () => Readable.from(pieces()).on('data', () => {}),
+  })) {
+    it(`saves all of ${kind}`, async () => {
+      await saveFile(source(), pathToFileURL(path('out')));
+      expectBytes(read(), bytes);
+      expect(fs.readdirSync(path())).to.eql(['out']);
+    });
+  }
+
+  it('saves an empty stream as an empty file', async () => {
+    await saveFile(Readable.from([]), path('out'));
+    expect(read()).to.have.length(0);
+  });
+
+  it('gives the file mode 0600, or the mode asked for less the umask', async () => {
+    const umask = process.umask(0o027);
+    try {
+      await saveFile(Readable.from([]), path('out'));
+      await saveFile(Readable.from([]), path('shared'), { mode: 0o666 });
+    } finally {
+      process.umask(umask);
+    }
+    const modes = ['out', 'shared'].map((name) => fs.statSync(path(name)).mode & 0o777);
+    expect(modes).to.eql([0o600, 0o640]);
+  });
+
+  it('leaves a socket open for an answer', async () => {
+    const server = net.createServer({ allowHalfOpen: true }, async (socket) => {
+      await saveFile(socket, path('out'));
+      socket.end('saved');
+    });
+    const client = net.connect(await listen(server), '127.0.0.1').end(bytes);
+    expect(await text(client).finally(() => server.close())).to.equal('saved');
+    expectBytes(read(), bytes);
+  });
+
+  for (const [when, source] of Object.entries({
+    'before the call': () => idle().destroy(error),
+    'while the file is being opened': () => {
+      const stream = idle();
+      process.nextTick(() => stream.destroy(error));
+      return stream;
+    },
+    'at once, as a web stream': () => new ReadableStream({ start: (it) => it.error(error) }),
+    'after its last byte': async function* () {
+      yield* pieces();
+      throw error;
+    },
+  })) {
+    it(`rejects with the error of a source that fails ${when}`, async () => {
+      expect(await failure(saveFile(source(), path('out')))).to.equal(error);
+      expectUntouched();
+    });
+  }
+
+  it('saves nothing of a damaged package', async () => {
+    const damaged = Readable.from([flip(await encrypt(bytes, { to }), -1)]);
+    const body = pipeline(damaged, new DecryptStream({ key }), () => {});
+    await refuses(saveFile(body, path('out')), 'BODY_TAMPERED');
+    expectUntouched();
+  });
+
+  it('fails for a stream that closes before its end', async () => {
+    const source = new PassThrough();
+    const saving = failure(saveFile(source, path('out')));
+    source.write(bytes, () => source.destroy());
+    expect(await saving).to.include({ code: 'ERR_STREAM_PREMATURE_CLOSE' });
+    expectUntouched();
+  });
+
+  it('fails for an HTTP/2 request whose client has given up, which Node ends cleanly', async () => {
+    const server = http2.createServer();
+    const client = http2.connect(`http://127.0.0.1:${await listen(server)}`);
+    try {
+      client.request({ ':method': 'POST' }).write('the start');
+      const [request] = await once(server, 'request');
+      await once(request, 'readable');
+      client.destroy();
+      await once(request, 'close');
+      await refuses(saveFile(request, path('out')), 'TRUNCATED');
+      expectUntouched();
+    } finally {
+      client.destroy();
+      server.close();
+    }
+  });
+
+  it('destroys, cancels or ends its source when the file cannot be made', async () => {
+    const stopped = [];
+    const node = idle();
+    const web = new ReadableStream({ cancel: ({ code }) => void stopped.push(code) });
+    async function* generator() {
+      try {
+        yield* pieces();
+      } finally {
+        stopped.push('ended');
+      }
+    }
+    for (const source of [node, web, generator()]) {
+      const { code, path: culprit } = await failure(saveFile(source, path('none/out')));
+      expect([code, culprit]).to.eql(['ENOENT', path('none/out')]);
+    }
+    await until(() => stopped.length === 2);
+    expect([node.destroyed, ...stopped]).to.eql([true, 'ENOENT', 'ended']);
+  });
+
+  it('can be aborted before the start, and while its source is silent', async () => {
+    const source = idle();
+    const early = saveFile(source, path('out'), { signal: AbortSignal.abort(error) });
+    expect([await failure(early), source.destroyed]).to.eql([error, true]);
+
+    const controller = new AbortController();
+    const silent = new ReadableStream({ pull: never, cancel: never });
+    const saving = failure(saveFile(silent, path('out'), { signal: controller.signal }));
+    await until(() => fs.readdirSync(path()).length === 2);
+    controller.abort(error);
+    expect(await saving).to.equal(error);
+    expectUntouched();
+  });
+
+  it('refuses wrong arguments', async () => {
+    const spent = Readable.from([bytes]).resume();
+    await once(spent, 'end');
+    for (const [args, type, message] of [
+      [[bytes, path('out')], TypeError, /"source" must be a Node stream/],
+      [[undefined, path('out')], TypeError, /"source" must be a Node stream/],
+      [[spent, path('out')], TypeError, /already been read/],
+      [[Readable.from(['text']), path('out')], TypeError, /must give bytes/],
+      [[idle(), ''], TypeError, /"path" must be a path/],
+      [[idle(), path('out'), { mode: '600' }], TypeError, /"mode" must be a number/],
+      [[idle(), path('out'), { mode: 0o4755 }], RangeError, /"mode"/],
+    ]) {
+      expect(await failure(saveFile(...args)))
+        .to.be.instanceOf(type)
+        .and.match(message);
+    }
+    expectUntouched();
+  });
+});
