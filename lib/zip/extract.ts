@@ -1,0 +1,127 @@
+// From a checked directory to a folder on disk.
+//
+// Nothing here creates a link, and everything is created anew, never opened or entered if it is
+// there. So the file system itself says which names collide on it, by case, by Unicode
+// normalisation or by a short name, and no entry can be written through another.
+import { closeSync, mkdirSync, openSync, utimesSync, writeFile, writeFileSync } from 'node:fs';
+import { sep } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { toPath } from '../node/fs/input.js';
+import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
+import { readingAhead, type Content } from './content.js';
+import type { Directory, ZipEntry } from './directory.js';
+import { checkReadable, entryData } from './entry-data.js';
+import { badEntry, checkNameOnThisSystem } from './names.js';
+import { checkZipLimit, type ExtractOptions, type ZipLimits } from './options.js';
+import { codeOf, fillFolder } from './staged-folder.js';
+import { syncFiles, syncFolders } from './sync.js';
+
+/** Less than this is written on the spot: a trip to the thread pool would take longer. */
+const LARGE_WRITE = 256 * 1024;
+/** How long work on the spot may go on before other callbacks get a turn. */
+const TURN_MS = 4;
+
+const writeLater = promisify(writeFile);
+
+/** The work behind `Archive.extract`. */
+export async function extract(
+  { directory, content, limits }: { directory: Directory; content: Content; limits: ZipLimits },
+  destination: unknown,
+  options: ExtractOptions,
+): Promise<void> {
+  const target = toPath(destination, 'destination');
+  requireOptions(options);
+  const { signal, mode } = options;
+  const onProgress = optionalFunction(options.onProgress, 'onProgress');
+  if (mode !== undefined) requireInteger(mode, 'mode', 0o7777);
+  signal?.throwIfAborted();
+
+  // All that the directory can tell is checked before anything is written. No entry then gives
+  // more than it has declared.
+  const { entries, files, folders } = directory;
+  for (const entry of entries) {
+    checkReadable(entry);
+    checkNameOnThisSystem(entry.path);
+  }
+  const total = entries.reduce((sum, { size }) => sum + size, 0);
+  checkZipLimit(limits, 'extractedSize', total);
+
+  await fillFolder(target, mode, async (root) => {
+    const place = (path: string) => root + sep + path;
+    const ahead = readingAhead(content, signal);
+    const pause = pauses(signal);
+    let bytes = 0;
+
+    for (const path of folders) {
+      creating(path, () => mkdirSync(place(path)));
+      await pause();
+    }
+    for (const [path, entry] of files) {
+      const fd = creating(path, () =>
+        openSync(place(path), 'wx', entry.isExecutable ? 0o777 : 0o666),
+      );
+      try {
+        for await (const piece of entryData(directory, ahead, entry)) {
+          if (piece.length < LARGE_WRITE) writeFileSync(fd, piece);
+          else await writeLater(fd, piece);
+          signal?.throwIfAborted();
+          bytes += piece.length;
+          onProgress?.({ bytes, total });
+        }
+      } finally {
+        closeSync(fd);
+      }
+      await pause();
+    }
+    // Last, because each new file changes its folder's time.
+    for (const entry of entries) {
+      setTime(place(entry.path), entry);
+      await pause();
+    }
+
+    await syncFiles([...files.keys()].map(place), signal);
+    await syncFolders([...folders, ''].map(place), signal);
+    signal?.throwIfAborted();
+  });
+}
+
+function creating<T>(path: string, create: () => T): T {
+  try {
+    return create();
+  } catch (error) {
+    switch (codeOf(error)) {
+      case 'EEXIST':
+        throw badEntry(
+          path,
+          'has a name that this file system takes for that of another entry.',
+          error,
+        );
+      case 'ENAMETOOLONG':
+      case 'EILSEQ':
+      case 'EINVAL':
+        throw badEntry(path, 'has a name that this file system cannot hold.', error);
+      default:
+        throw error;
+    }
+  }
+}
+
+function setTime(path: string, { modified }: ZipEntry): void {
+  try {
+    utimesSync(path, new Date(), new Date(modified));
+  } catch {
+    // A network share may refuse any time, and FAT an early one. The content is what counts.
+  }
+}
+
+/** Gives what to await between steps, so that timers, signals and other requests are served. */
+function pauses(signal: AbortSignal | undefined): () => Promise<void> {
+  let due = performance.now() + TURN_MS;
+  return async () => {
+    if (performance.now() < due) return;
+    await setImmediate();
+    signal?.throwIfAborted();
+    due = performance.now() + TURN_MS;
+  };
+}

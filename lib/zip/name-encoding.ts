@@ -1,0 +1,122 @@
+// From the bytes of a name to its text. A ZIP says whether a name is UTF-8, but many makers leave
+// that out, and none says which code page it has used instead.
+import { isAscii, isUtf8 } from 'node:buffer';
+import { getFileNameLowLevel, type Entry } from 'yauzl';
+import { badEntry } from './names.js';
+import { UTF8_FLAG } from './records.js';
+
+/** A name as the ZIP holds it. */
+export interface RawName {
+  readonly bytes: Buffer;
+  /** Whether the ZIP leaves its encoding open. */
+  readonly isUnmarked: boolean;
+  readonly isFromUnix: boolean;
+}
+
+/** Gives undefined for bytes that are not text in its encoding. */
+export type CodePage = (bytes: Buffer) => string | undefined;
+
+const UNICODE_PATH_FIELD = 0x7075;
+
+/** Bytes 128 to 255 in the code pages of Windows Explorer that `TextDecoder` lacks. */
+const DOS_CODE_PAGES = new Map([
+  [
+    'cp437',
+    'ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐' +
+      '└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\xa0',
+  ],
+  [
+    'cp850',
+    'ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜø£Ø×ƒáíóúñÑªº¿®¬½¼¡«»░▒▓│┤ÁÂÀ©╣║╗╝¢¥┐' +
+      '└┴┬├─┼ãÃ╚╔╩╦╠═╬¤ðÐÊËÈıÍÎÏ┘┌█▄¦Ì▀ÓßÔÒõÕµþÞÚÛÙýÝ¯´\xad±‗¾¶§÷¸°¨·¹³²■\xa0',
+  ],
+  [
+    'cp852',
+    'ÇüéâäůćçłëŐőîŹÄĆÉĹĺôöĽľŚśÖÜŤťŁ×čáíóúĄąŽžĘę¬źČş«»░▒▓│┤ÁÂĚŞ╣║╗╝Żż┐' +
+      '└┴┬├─┼Ăă╚╔╩╦╠═╬¤đĐĎËďŇÍÎě┘┌█▄ŢŮ▀ÓßÔŃńňŠšŔÚŕŰýÝţ´\xad˝˛ˇ˘§÷¸°¨˙űŘř■\xa0',
+  ],
+]);
+
+/** An accent in a Latin word, or a word in Greek, Cyrillic, Hebrew or Arabic. */
+const LIKELY_TEXT =
+  /(?<=[a-z])[À-ž\u0300-\u036f]+|[À-ž]+(?=[a-z])|[Ά-ώ]{3,}|[Ѐ-џ]{3,}|[\u05d0-\u064a]{3,}/gi;
+const TWO_BYTE_CHARACTER = /[\u0080-\u07ff]/;
+
+/** @throws TypeError or RangeError unless `nameEncoding` is undefined or names an encoding. */
+export function optionalCodePage(nameEncoding: unknown): CodePage | undefined {
+  if (nameEncoding === undefined) return undefined;
+  if (typeof nameEncoding !== 'string') throw new TypeError('"nameEncoding" must be a string.');
+  const upperHalf = DOS_CODE_PAGES.get(nameEncoding.toLowerCase());
+  if (upperHalf) {
+    return (bytes) =>
+      bytes.toString('latin1').replace(/[\x80-\xff]/g, (char) => {
+        return upperHalf.charAt(char.charCodeAt(0) - 0x80);
+      });
+  }
+  const decoder = strictDecoder(nameEncoding);
+  return (bytes) => {
+    try {
+      return decoder.decode(bytes);
+    } catch {
+      return undefined;
+    }
+  };
+}
+
+export function rawNameOf(entry: Entry, isFromUnix: boolean): RawName {
+  const { fileNameRaw: bytes, extraFields, generalPurposeBitFlag } = entry;
+  // WinZip and Info-ZIP add the name in UTF-8. yauzl ignores one that a renaming has left behind.
+  if (extraFields.some(({ id }) => id === UNICODE_PATH_FIELD)) {
+    const name = getFileNameLowLevel(UTF8_FLAG, bytes, extraFields, true);
+    if (!name.includes('\ufffd'))
+      return { bytes: Buffer.from(name), isUnmarked: false, isFromUnix };
+  }
+  return { bytes, isUnmarked: !(generalPurposeBitFlag & UTF8_FLAG) && !isAscii(bytes), isFromUnix };
+}
+
+/**
+ * Chooses one encoding for all of an archive's unmarked names, and gives what decodes each name.
+ * That throws `BAD_ARCHIVE` where it could only guess.
+ */
+export function nameDecoder(
+  names: readonly RawName[],
+  codePage: CodePage | undefined,
+): (name: RawName) => string {
+  // Unix has long used UTF-8. Windows uses it seldom, so there the user's word counts for more.
+  const isNotUtf8 = ({ bytes, isUnmarked, isFromUnix }: RawName) =>
+    isUnmarked && !(isUtf8(bytes) && (isFromUnix || (!codePage && readsAsUtf8(bytes))));
+  const legacy = names.find(isNotUtf8);
+  if (legacy && !codePage) {
+    throw badEntry(
+      legacy.bytes.toString('latin1').replace(/[\x80-\xff]/g, '?'),
+      'has a name in a legacy code page. Say which with "nameEncoding" (--name-encoding), ' +
+        'such as gbk, shift_jis or cp437.',
+    );
+  }
+  return ({ bytes, isUnmarked }) => {
+    if (legacy && isUnmarked) {
+      const name = codePage?.(bytes);
+      if (name !== undefined) return name;
+      throw badEntry(String(bytes), 'has a name that is not in the given "nameEncoding".');
+    }
+    if (isUtf8(bytes)) return String(bytes);
+    throw badEntry(String(bytes), 'has a name that is marked as UTF-8, but is not.');
+  };
+}
+
+/** Many short names in GBK are valid UTF-8 by chance: 图片 would become "ͼƬ". */
+function readsAsUtf8(bytes: Buffer): boolean {
+  return !TWO_BYTE_CHARACTER.test(String(bytes).replace(LIKELY_TEXT, ''));
+}
+
+function strictDecoder(label: string) {
+  try {
+    return new TextDecoder(label, { fatal: true });
+  } catch (cause) {
+    throw new RangeError(
+      `There is no encoding ${JSON.stringify(label)} for "nameEncoding". Use a label that ` +
+        'TextDecoder knows, such as gbk or shift_jis, or cp437, cp850 or cp852.',
+      { cause },
+    );
+  }
+}

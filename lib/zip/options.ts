@@ -1,0 +1,87 @@
+// The options that archives add to those of a package, checked at the time of the call.
+import { fault } from '../errors.js';
+import type { DecryptOptions, EncryptOptions, Limits, RunOptions } from '../types.js';
+import { requireInteger } from '../util/arguments.js';
+
+/** What to do with a symbolic link in a folder that is being sealed. */
+export type Links = 'refuse' | 'follow' | 'skip';
+
+/** The options of `encryptFile`, and one more. Progress counts the bytes of the folder's files. */
+export interface EncryptDirectoryOptions extends EncryptOptions, RunOptions {
+  /**
+   * `'follow'` seals what a link points to. `'skip'` leaves out links, and also devices, sockets
+   * and FIFOs. Default `'refuse'`.
+   */
+  links?: Links | undefined;
+}
+
+/** What a reader will spend on one archive. Beyond these it fails with `LIMIT_EXCEEDED`. */
+export interface ArchiveLimits extends Limits {
+  /** Default 100,000. It also bounds the number of folders, and the size of the ZIP's directory. */
+  maxEntries?: number | undefined;
+  /** Bytes in all files together. Default 200 times the ZIP's size, and at least 1 GiB. */
+  maxExtractedSize?: number | undefined;
+}
+
+/** The options of `openPackage`, and those for the ZIP inside. */
+export interface ArchiveOptions extends DecryptOptions {
+  limits?: ArchiveLimits | undefined;
+  /** The code page of names that are not UTF-8, such as `gbk`, `shift_jis` or `cp437`. */
+  nameEncoding?: string | undefined;
+}
+
+/** For `extract`. Progress counts the bytes written. */
+export interface ExtractOptions extends RunOptions {
+  /** The mode of the folder itself. Default 0700, or that of the empty folder that is there. */
+  mode?: number | undefined;
+}
+
+/** @internal The limits for a ZIP of a given size. */
+export type ZipLimits = Readonly<Record<keyof typeof MEASURES, number>>;
+
+const MiB = 1024 * 1024;
+const DEFAULT_MAX_ENTRIES = 100_000;
+const DEFAULT_MAX_RATIO = 200;
+/** A record of the ZIP's directory takes 46 bytes, a name, and some 30 bytes of times and owners. */
+const DIRECTORY_BYTES_PER_ENTRY = 512;
+
+const MEASURES = {
+  entries: ['The number of entries', 'maxEntries'],
+  folders: ['The number of folders', 'maxEntries'],
+  directorySize: ["The size of the ZIP's directory in bytes", 'maxEntries'],
+  extractedSize: ['The extracted size in bytes', 'maxExtractedSize'],
+} as const;
+
+/** @internal Checks and copies the limits now. One default depends on the ZIP's size. */
+export function zipLimits(limits: ArchiveLimits | undefined): (zipSize: number) => ZipLimits {
+  const entries = optionalLimit(limits, 'maxEntries') ?? DEFAULT_MAX_ENTRIES;
+  const extractedSize = optionalLimit(limits, 'maxExtractedSize');
+  return (zipSize) => ({
+    entries,
+    folders: entries,
+    directorySize: Math.max(MiB, entries * DIRECTORY_BYTES_PER_ENTRY),
+    extractedSize: extractedSize ?? Math.max(1024 * MiB, zipSize * DEFAULT_MAX_RATIO),
+  });
+}
+
+/** @internal */
+export function checkZipLimit(limits: ZipLimits, measure: keyof ZipLimits, value: number): void {
+  if (value <= limits[measure]) return;
+  const [subject, option] = MEASURES[measure];
+  throw fault(
+    'LIMIT_EXCEEDED',
+    `${subject} is at least ${value}, over the limit of ${limits[measure]} (limits.${option}).`,
+  );
+}
+
+/** @internal */
+export function requireLinks(links: unknown = 'refuse'): Links {
+  if (links === 'refuse' || links === 'follow' || links === 'skip') return links;
+  throw new TypeError(`"links" must be 'refuse', 'follow' or 'skip'.`);
+}
+
+function optionalLimit(limits: ArchiveLimits | undefined, name: keyof ArchiveLimits) {
+  const value = limits?.[name];
+  if (value === undefined || value === Infinity) return value;
+  return requireInteger(value, `limits.${name}`);
+}

@@ -1,0 +1,104 @@
+// yauzl parses the ZIP's records. This gives it the package to read, and tells its errors apart.
+import { Entry, fromRandomAccessReaderPromise, RandomAccessReader } from 'yauzl';
+import { fault } from '../errors.js';
+import type { Content } from './content.js';
+import { badEntry } from './names.js';
+
+/** Names, sizes and the end of reading are ours to deal with. */
+const YAUZL_OPTIONS = { autoClose: false, decodeStrings: false, validateEntrySizes: false };
+const DIRECTORY_RECORD_SIGNATURE = Buffer.from('PK\x01\x02');
+
+/** Carries an error of the package, or of its source, through yauzl. */
+class ReadFailure extends Error {}
+
+class ContentReader extends RandomAccessReader {
+  /** yauzl asks for a header within the call that wants it, so this may differ from call to call. */
+  content: Content;
+
+  constructor(content: Content) {
+    super();
+    this.content = content;
+  }
+
+  override read(
+    buffer: Buffer,
+    offset: number,
+    length: number,
+    position: number,
+    callback: (error: Error | null) => void,
+  ): void {
+    if (position + length > this.content.size) {
+      callback(new Error('a record lies beyond the end'));
+      return;
+    }
+    this.content.read(position, length).then(
+      (bytes) => {
+        buffer.set(bytes, offset);
+        callback(null);
+      },
+      (cause: unknown) => callback(new ReadFailure('', { cause })),
+    );
+  }
+}
+
+/** The ZIP's directory, of which only the last record has been read so far. */
+export interface ParsedDirectory {
+  /** Where it starts, which is where the entries' data must end. */
+  readonly offset: number;
+  readonly count: number;
+  readonly records: AsyncIterable<Entry>;
+  /** Reads the header of the entry at `offset`, and gives the offset of its data. */
+  readonly findData: (from: Content, name: string, offset: number) => Promise<number>;
+}
+
+/** @throws `BAD_ARCHIVE` for what is no ZIP, and the errors of `content` as they are. */
+export async function parseDirectory(content: Content): Promise<ParsedDirectory> {
+  const reader = new ContentReader(content);
+  const zip = await fromRandomAccessReaderPromise(reader, content.size, YAUZL_OPTIONS).catch(
+    (error: unknown) => {
+      throw notAZip(error, 'is not a ZIP archive, or not a whole one');
+    },
+  );
+  // yauzl's types take this offset for a boolean.
+  const cursor = () => Number(zip.readEntryCursor);
+
+  async function* records(): AsyncGenerator<Entry> {
+    try {
+      yield* zip.eachEntry();
+    } catch (error) {
+      throw notAZip(error, `is a ZIP whose entry number ${zip.entriesRead + 1} cannot be read`);
+    }
+    // Old makers let the count wrap at 65,536. To believe it would lose files without a word.
+    if (
+      cursor() < content.size &&
+      DIRECTORY_RECORD_SIGNATURE.equals(await content.read(cursor(), 4))
+    ) {
+      throw fault(
+        'BAD_ARCHIVE',
+        `The ZIP holds more than the ${zip.entryCount} entries it counts.`,
+      );
+    }
+  }
+
+  async function findData(from: Content, name: string, offset: number): Promise<number> {
+    // yauzl's own entries are not kept: each holds several buffers.
+    const entry = Object.assign(new Entry(), {
+      relativeOffsetOfLocalHeader: offset,
+      compressedSize: 0,
+    });
+    reader.content = from;
+    try {
+      return (await zip.readLocalFileHeaderPromise(entry, { minimal: true })).fileDataStart;
+    } catch (error) {
+      if (error instanceof ReadFailure) throw error.cause;
+      throw badEntry(name, 'has a broken header.', error);
+    }
+  }
+
+  return { offset: cursor(), count: zip.entryCount, records: records(), findData };
+}
+
+function notAZip(error: unknown, problem: string): unknown {
+  if (error instanceof ReadFailure) return error.cause;
+  return fault('BAD_ARCHIVE', `The package's content ${problem}.`, { cause: error });
+}
