@@ -1,3 +1,4 @@
+// How much of a package is fetched to open it and read 1 MiB from its middle, counted at the source.
 import { randomBytes } from 'node:crypto';
 import { open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -5,10 +6,12 @@ import { encryptFile, openPackage } from '../../dist/bundle/index.js';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, targets } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
+import { scaled } from '../support/mode.js';
 
 // The costliest case: the range straddles a boundary, and the last unit is as long as it can be.
-const SIZE = 5 * GiB - 1;
-const OFFSET = 2.5 * GiB + 1;
+const ROUND_SIZE = scaled(5 * GiB, 64 * MiB);
+const SIZE = ROUND_SIZE - 1;
+const OFFSET = ROUND_SIZE / 2 + 1;
 
 export async function run(folder) {
   const { receiver, sender } = await makeKeys();

@@ -14,24 +14,14 @@ import { gatherMetadata } from './metadata-options.js';
 import { withProgressBar } from './progress-bar.js';
 import { canPrompt } from './prompt.js';
 import { UsageError } from './report.js';
-import { describeHeader, describeVerified, headerJson } from './show-header.js';
+import { describeHeader, describeVerified, toJson } from './show-header.js';
 import { directTarget, outputTarget, withInput, writeStdout } from './stdio.js';
 
 export async function encrypt(path: string | undefined, flags: Flags): Promise<void> {
   const credentials = new Credentials(flags, 'to');
   await withInput(path, 'plaintext', async (input) => {
     const target = await outputTarget(flags, input, 'package');
-    const operation = encryption(nodeBackend, {
-      flag: flags.flag,
-      metadata: await gatherMetadata('--meta', flags.meta, flags.metaFile),
-      privateMetadata: await gatherMetadata(
-        '--private-meta',
-        flags.privateMeta,
-        flags.privateMetaFile,
-      ),
-      ...(await credentials.sender()),
-    });
-    await run(operation, input, target);
+    await run(await encryptionOf(flags, credentials), input, target);
   });
 }
 
@@ -69,7 +59,7 @@ export async function inspect(path: string | undefined, flags: Flags): Promise<v
       input,
     ),
   );
-  await writeStdout(flags.json ? headerJson(header) : describeHeader(header));
+  await writeStdout(flags.json ? toJson(header) : describeHeader(header));
 }
 
 export async function verify(path: string | undefined, flags: Flags): Promise<void> {
@@ -93,8 +83,25 @@ function run(operation: Operation<Header>, input: Input, target: Target): Promis
   return withProgressBar((onProgress) => transfer(operation, input, target, { onProgress }));
 }
 
+/** The operation that the flags of `encrypt` ask for. */
+export async function encryptionOf(
+  flags: Flags,
+  credentials: Credentials,
+): Promise<Operation<Header>> {
+  return encryption(nodeBackend, {
+    flag: flags.flag,
+    metadata: await gatherMetadata('--meta', flags.meta, flags.metaFile),
+    privateMetadata: await gatherMetadata(
+      '--private-meta',
+      flags.privateMeta,
+      flags.privateMetaFile,
+    ),
+    ...(await credentials.sender()),
+  });
+}
+
 /** With no flag for a secret, goes on only where a prompt for a passphrase would help. */
-async function checkSecretFlags(credentials: Credentials, input: Input): Promise<void> {
+export async function checkSecretFlags(credentials: Credentials, input: Input): Promise<void> {
   if (credentials.hasSecret) return;
   if (input.file && canPrompt()) {
     const header = await headerOfInput(inspection(nodeBackend, {}), input);
@@ -105,7 +112,8 @@ async function checkSecretFlags(credentials: Credentials, input: Input): Promise
   );
 }
 
-async function readOptions(flags: Flags, credentials: Credentials, withSecret: boolean) {
+/** The reading options that the flags ask for. */
+export async function readOptions(flags: Flags, credentials: Credentials, withSecret: boolean) {
   return {
     flag: flags.flag,
     limits: { maxSize: flags.maxSize },

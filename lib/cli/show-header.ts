@@ -1,8 +1,9 @@
 import type { Header } from '../types.js';
 import { formatBytes, printable } from './report.js';
 
-export function headerJson(header: Header): string {
-  return toLines(JSON.stringify(header, undefined, 2).split('\n'));
+/** JSON that is harmless on a terminal. */
+export function toJson(value: object): string {
+  return toLines(JSON.stringify(value, undefined, 2).split('\n'));
 }
 
 export function describeHeader(header: Header): string {
@@ -11,6 +12,7 @@ export function describeHeader(header: Header): string {
   const rows = [
     ['Flag', header.flag],
     ['Format version', String(header.formatVersion)],
+    ['Id', header.id],
     ['Size', size === undefined ? 'not declared' : `${size} bytes (${formatBytes(size)})`],
     ...header.recipients.map(({ type, keyId }) => ['Recipient', `${type} ${keyId}`.trim()]),
     ['Signer', signer ? `${signer.keyId} (${trust})` : 'none'],
@@ -26,6 +28,7 @@ export function describeVerified({ signer }: Header): string {
   return 'OK: whole. Its sender was not checked; use --signed-by for that.\n';
 }
 
-function toLines(lines: string[]): string {
+/** Lines that are harmless on a terminal. */
+export function toLines(lines: string[]): string {
   return lines.map((line) => `${printable(line)}\n`).join('');
 }

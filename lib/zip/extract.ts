@@ -4,23 +4,28 @@
 // there. So the file system itself says which names collide on it, by case, by Unicode
 // normalisation or by a short name, and no entry can be written through another.
 import { closeSync, mkdirSync, openSync, utimesSync, writeFile, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { toPath } from '../node/fs/input.js';
+import { syncDirectory, syncFile } from '../node/fs/system-calls.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
 import { readingAhead, type Content } from './content.js';
 import type { Directory, ZipEntry } from './directory.js';
 import { checkReadable, entryData } from './entry-data.js';
+import { inOrder } from './in-order.js';
 import { badEntry, checkNameOnThisSystem } from './names.js';
 import { checkZipLimit, type ExtractOptions, type ZipLimits } from './options.js';
 import { codeOf, fillFolder } from './staged-folder.js';
-import { syncFiles, syncFolders } from './sync.js';
 
 /** Less than this is written on the spot: a trip to the thread pool would take longer. */
 const LARGE_WRITE = 256 * 1024;
 /** How long work on the spot may go on before other callbacks get a turn. */
 const TURN_MS = 4;
+
+/** Enough to keep the thread pool busy. A file system joins syncs that wait together. */
+const SYNCS_AT_ONCE = 8;
 
 const writeLater = promisify(writeFile);
 
@@ -80,8 +85,13 @@ export async function extract(
       await pause();
     }
 
-    await syncFiles([...files.keys()].map(place), signal);
-    await syncFolders([...folders, ''].map(place), signal);
+    // Without this, a power cut could leave a renamed folder of empty files. To sync each file in
+    // its turn would take longer.
+    const synced = inOrder([...files.keys(), ...folders, ''], SYNCS_AT_ONCE, async (path) => {
+      signal?.throwIfAborted();
+      await (files.has(path) ? syncPath : syncDirectory)(place(path));
+    });
+    while (!(await synced.next()).done);
     signal?.throwIfAborted();
   });
 }
@@ -105,6 +115,12 @@ function creating<T>(path: string, create: () => T): T {
         throw error;
     }
   }
+}
+
+async function syncPath(path: string): Promise<void> {
+  // Windows syncs only what is open for writing.
+  const handle = await open(path, process.platform === 'win32' ? 'r+' : 'r');
+  await syncFile(handle).finally(() => handle.close());
 }
 
 function setTime(path: string, { modified }: ZipEntry): void {

@@ -39,7 +39,7 @@ const DOS_CODE_PAGES = new Map([
 
 /** An accent in a Latin word, or a word in Greek, Cyrillic, Hebrew or Arabic. */
 const LIKELY_TEXT =
-  /(?<=[a-z])[À-ž\u0300-\u036f]+|[À-ž]+(?=[a-z])|[Ά-ώ]{3,}|[Ѐ-џ]{3,}|[\u05d0-\u064a]{3,}/gi;
+  /(?<=[a-z])[À-ž\p{Mn}]+|[À-ž]+(?=[a-z])|[Ά-ώ]{3,}|[Ѐ-џ]{3,}|[\u05d0-\u064a]{3,}/giu;
 const TWO_BYTE_CHARACTER = /[\u0080-\u07ff]/;
 
 /** @throws TypeError or RangeError unless `nameEncoding` is undefined or names an encoding. */

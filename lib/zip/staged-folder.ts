@@ -1,22 +1,17 @@
 // A folder that is filled under another name, and appears whole or not at all.
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, renameSync, rmdirSync, type Stats } from 'node:fs';
-import { chmod, chown, lstat, opendir, realpath, rm, stat } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
-import { isRecord } from '../util/arguments.js';
+import { mkdirSync, renameSync, type BigIntStats } from 'node:fs';
+import { chmod, chown, opendir, realpath, rm, rmdir, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { followLinks } from '../node/fs/links.js';
+import { statIfPresent } from '../node/fs/output.js';
+import { naming, PathError } from '../node/fs/path-errors.js';
 import { removeOnExit } from '../node/fs/remove-on-exit.js';
-import { syncFolders } from './sync.js';
+import { renameWithRetries, syncDirectory } from '../node/fs/system-calls.js';
+import { isRecord } from '../util/arguments.js';
 
-/** An error for the user's choice of folder, in the shape of the system's own. */
-export class TargetError extends Error {
-  constructor(
-    readonly code: string,
-    readonly target: string,
-    problem: string,
-  ) {
-    super(`${JSON.stringify(target)} ${problem}`);
-  }
-}
+/** The mode bits of a folder like /tmp: sticky, and writable by anyone. */
+const PUBLIC_FOLDER = 0o1002;
 
 /** The `code` of an error of the system. */
 export function codeOf(error: unknown): unknown {
@@ -34,80 +29,77 @@ export async function fillFolder(
   mode: number | undefined,
   fill: (staging: string) => Promise<void>,
 ): Promise<void> {
-  const { target, existing } = await checkTarget(path);
+  const existing = await statIfPresent(path);
+  // The folder goes where a symbolic link points, and the link stays.
+  const { path: target } = await followLinks(path);
+  if (existing) await checkReplaceable(path, target, existing);
+
   const staging = join(dirname(target), `.sealpack-${randomBytes(8).toString('hex')}.tmp`);
   const forget = removeOnExit(staging);
   try {
     mkdirSync(staging, 0o700);
-    if (existing) await chown(staging, existing.uid, existing.gid).catch(() => undefined);
     await fill(staging);
+    if (existing) await inheritAccess(staging, existing);
     // Some file systems have no modes at all.
-    const finalMode = mode ?? existing?.mode;
-    if (finalMode !== undefined) await chmod(staging, finalMode & 0o7777).catch(() => undefined);
-    moveIntoPlace(staging, target, path);
+    if (mode !== undefined) await chmod(staging, mode).catch(() => undefined);
+    await moveIntoPlace(staging, target, path);
   } catch (error) {
     await rm(staging, { recursive: true, force: true }).catch(() => undefined);
-    throw naming(error, staging, path);
+    // Users know the target's name, not the temporary folder's.
+    const place = isRecord(error) ? String(error.path) : '';
+    throw place.startsWith(staging) ? naming(error, path + place.slice(staging.length)) : error;
   } finally {
     forget();
   }
-  await syncFolders([dirname(target)]);
+  await syncDirectory(dirname(target));
 }
 
-async function checkTarget(path: string): Promise<{ target: string; existing?: Stats }> {
-  const isThere = await lstat(path).then(
-    () => true,
-    (error: unknown) => {
-      if (codeOf(error) === 'ENOENT') return false;
-      throw error;
-    },
-  );
-  // Only the system may resolve "..". A link to a folder is followed, and stays.
-  if (!isThere) return { target: join(await realpath(dirname(path)), basename(path)) };
-  const target = await realpath(path);
-  const existing = await stat(target);
+async function checkReplaceable(path: string, target: string, existing: BigIntStats) {
   if (!existing.isDirectory())
-    throw new TargetError('ENOTDIR', path, 'is there, and is not a folder.');
-  if (!(await isEmpty(target))) throw notEmpty(path);
+    throw unfit('ENOTDIR', path, 'is there already, and is not a folder.');
+  const listing = await opendir(path);
+  if (await listing.read().finally(() => listing.close())) throw notEmpty(path);
 
-  // A rename cannot replace the first, and would leave a shell in a deleted copy of the second.
-  const isMountPoint = (await stat(dirname(target))).dev !== existing.dev;
-  if (isMountPoint || target === (await realpath('.').catch(() => undefined))) {
-    const what = isMountPoint ? 'a mount point' : 'the current folder';
-    throw new TargetError(
-      'EBUSY',
-      path,
-      `is ${what}, which cannot be replaced. Name a new folder in it.`,
-    );
-  }
-  return { target, existing };
+  const busy = (what: string) =>
+    unfit('EBUSY', path, `is ${what}, so it cannot be replaced. Name a new folder inside it.`);
+  if ((await stat(dirname(target), { bigint: true })).dev !== existing.dev)
+    throw busy('a mount point');
+  // A rename would succeed, and leave the user's shell in a folder that is gone.
+  if (target === (await realpath('.').catch(() => undefined))) throw busy('the current folder');
 }
 
-async function isEmpty(folder: string): Promise<boolean> {
-  const listing = await opendir(folder);
-  return (await listing.read().finally(() => listing.close())) === null;
+/** Gives the new folder the owner and the mode of the empty one, as far as that is allowed. */
+async function inheritAccess(staging: string, existing: BigIntStats): Promise<void> {
+  const [uid, gid] = [Number(existing.uid), Number(existing.gid)];
+  const isPublic = ((await stat(dirname(staging))).mode & PUBLIC_FOLDER) === PUBLIC_FOLDER;
+  // There, anyone could have made the empty folder in order to be handed the plaintext.
+  if (isPublic && uid !== process.geteuid?.()) return;
+  await chown(staging, uid, gid).catch(() => undefined);
+  await chmod(staging, Number(existing.mode & 0o7777n)).catch(() => undefined);
 }
 
 /** The system itself refuses a folder that has gained content since it was checked. */
-function moveIntoPlace(staging: string, target: string, path: string): void {
+async function moveIntoPlace(staging: string, target: string, path: string): Promise<void> {
   try {
-    // Only Windows does not rename onto an empty folder.
-    if (process.platform === 'win32' && existsSync(target)) rmdirSync(target);
-    renameSync(staging, target);
+    if (process.platform === 'win32') {
+      // Windows does not rename onto an empty folder.
+      if (await statIfPresent(target)) await rmdir(target);
+      await renameWithRetries(staging, target);
+    } else {
+      // Synchronously, so that the clean-up at exit cannot have removed a part of it.
+      renameSync(staging, target);
+    }
   } catch (error) {
     throw codeOf(error) === 'ENOTEMPTY' || codeOf(error) === 'EEXIST' ? notEmpty(path) : error;
   }
 }
 
 function notEmpty(path: string): Error {
-  return new TargetError('ENOTEMPTY', path, 'is not empty. Name a new folder, or an empty one.');
+  return unfit('ENOTEMPTY', path, 'is not empty. Name a new folder, or an empty one.');
 }
 
-/** Users know the target's name, not the temporary folder's. */
-function naming(error: unknown, staging: string, path: string): unknown {
-  if (error instanceof Error && 'path' in error && String(error.path).startsWith(staging)) {
-    error.path = path + String(error.path).slice(staging.length);
-    error.message = error.message.replace(staging, () => path);
-  }
-  return error;
+/** What the rename would answer, but before any work, and with a remedy. */
+function unfit(code: string, path: string, problem: string): Error {
+  const cause = Object.assign(new Error(code), { code, syscall: 'rename' });
+  return new PathError(`${path} ${problem}`, path, cause);
 }

@@ -75,6 +75,7 @@ describe('sealpack', () => {
       expect(expectSuccess(await cli('inspect signed')).stdout.split('\n')).to.eql([
         'Flag:             THEME',
         'Format version:   1',
+        `Id:               ${(await readHeader(signed)).id}`,
         'Size:             17 bytes (17 B)',
         `Recipient:        rsa ${recipientId}`,
         `Signer:           ${senderId} (valid, but not checked against --signed-by)`,
