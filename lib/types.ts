@@ -67,9 +67,21 @@ export type KeyType = 'rsa' | 'x25519' | 'p256' | 'mlkem768x25519' | 'aes-kw' | 
 /** A key that `loadKey()` has read. Pass it on, and no package pays for reading it again. */
 export interface Key {
   readonly type: KeyType;
+  /** Its thumbprint, as in `header.signer`. */
   readonly keyId: string;
+  /**
+   * Its id in `header.recipients`. That is `keyId`, but for an OpenSSH Ed25519 key, which receives
+   * as an X25519 key. Undefined for a key that only signs.
+   */
+  readonly recipientId?: string | undefined;
   /** Whether it can decrypt or sign. */
   readonly isPrivate: boolean;
+}
+
+/** For reading or making a key. */
+export interface KeyOptions {
+  /** What the private key is encrypted with. */
+  passphrase?: string | undefined;
 }
 
 interface JwkLike {
@@ -87,7 +99,10 @@ interface CryptoKeyLike {
   readonly algorithm: { readonly name: string };
 }
 
-/** PEM, DER or JWK as text or bytes, a JWK object, a `KeyObject`, a `CryptoKey` or a pair of them. */
+/**
+ * A key file as text or bytes (PEM, DER, JWK, OpenSSH or .NET's XML), a JWK object, a `KeyObject`,
+ * a `CryptoKey` or a pair of them.
+ */
 export type KeyInput =
   | string
   | Uint8Array
@@ -108,6 +123,7 @@ interface CustomCall {
 export interface CustomRecipient {
   readonly type: string;
   readonly keyId: string;
+  /** Encrypts the 32 bytes of `fileKey`, to at most 65,535 bytes. */
   wrap(fileKey: Uint8Array, call: CustomCall): Uint8Array | Promise<Uint8Array>;
 }
 
@@ -142,7 +158,7 @@ export type KeyResolver = (
   | undefined
   | Promise<OneOrMany<KeyInput | CustomKey> | undefined>;
 
-/** A sender's public key, or a JWK set of them. */
+/** A sender's public key, or a list of them: a JWK set, or a file such as `authorized_keys`. */
 export type SenderKeys = KeyInput | { readonly keys: readonly JwkLike[] };
 
 /** Finds the sender's key by its id, which is a stranger's choice of 43 base64url characters. */
@@ -150,7 +166,7 @@ export type SenderResolver = (
   keyId: string,
 ) => OneOrMany<SenderKeys> | undefined | Promise<OneOrMany<SenderKeys> | undefined>;
 
-/** What a sender puts in a package. */
+/** What a sender puts in a package. A call copies these at once, keys and all. */
 export interface EncryptOptions {
   /** Who can open the package. Give this or `passphrase`. */
   to?: OneOrMany<KeyInput | CustomRecipient> | undefined;
@@ -163,6 +179,7 @@ export interface EncryptOptions {
   privateMetadata?: object | undefined;
   /** The plaintext's exact length. It lets readers refuse a large package at its header. */
   size?: number | undefined;
+  /** The sender's private key. Without it, anyone could have made the package. */
   signWith?: KeyInput | CustomSigner | undefined;
 }
 

@@ -1,4 +1,6 @@
+import { existsSync } from 'node:fs';
 import type { KeyType } from '../types.js';
+import { UsageError } from './report.js';
 
 /** Every command's flags, as Commander names them. */
 export interface Flags {
@@ -25,11 +27,40 @@ export interface Flags {
   keyPassphraseEnv?: string;
 }
 
+/** The flags that name a file to read besides the input, and what each file holds. */
+const SIDE_FILES = [
+  ['to', '--to', 'key'],
+  ['key', '--key', 'key'],
+  ['signWith', '--sign-with', 'key'],
+  ['signedBy', '--signed-by', 'key'],
+  ['metaFile', '--meta-file', 'JSON'],
+  ['privateMetaFile', '--private-meta-file', 'JSON'],
+  ['passphraseFile', '--passphrase-file', 'passphrase'],
+  ['newPassphraseFile', '--new-passphrase-file', 'passphrase'],
+  ['keyPassphraseFile', '--key-passphrase-file', 'passphrase'],
+] as const;
+
+/** What a key or JSON has and a path lacks: armour, brackets, line ends, or much text with no dot. */
+const LIKE_CONTENT = /-----|[{<\n]|^[^.]{32,}$|[\w+=-]{40}|[\w+/=-]{100}|.{256}/;
+
 /** The files that a command reads besides its input. None may be its output. */
 export function sideFiles(flags: Flags): string[] {
-  const { to, key, signWith, signedBy, metaFile, privateMetaFile } = flags;
-  const passphrases = [flags.passphraseFile, flags.newPassphraseFile, flags.keyPassphraseFile];
-  return [to, key, signWith, signedBy, metaFile, privateMetaFile, passphrases]
-    .flat()
-    .filter((path) => path !== undefined);
+  return SIDE_FILES.flatMap(([name]) => flags[name] ?? []);
+}
+
+/** Call it before any side file is opened: the system's error would print the value. */
+export function refuseInlineSecrets(flags: Flags): void {
+  for (const [name, option, content] of SIDE_FILES) {
+    for (const path of [flags[name] ?? []].flat()) refuseInlineSecret(option, path, content);
+  }
+}
+
+/** Refuses a `path` that names no file and may be the content of one, without repeating it. */
+export function refuseInlineSecret(option: string, path: string, content: string): void {
+  if (!LIKE_CONTENT.test(path) || existsSync(path)) return;
+  const message =
+    `${option} takes the path of a ${content} file, not the ${content} itself, and there is no ` +
+    `such file. To pass a variable, write ${option} <(printenv NAME).`;
+  // What may as well be a mistyped path is no wrong use of the command.
+  throw /-----BEGIN|"kty"/.test(path) ? new UsageError(message) : new Error(message);
 }

@@ -1,24 +1,85 @@
+// The commands that make keys and show them.
 import { open, rm } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
-import { KEY_TYPES } from '../keys/generate.js';
-import { loadKey } from '../node/keys.js';
+import { generateKeyPair, hasPemForm } from '../keys/generate.js';
+import { publicHalf } from '../keys/public-half.js';
+import { keyTypes } from '../keys/traits.js';
 import { removeOnExit } from '../node/fs/remove-on-exit.js';
-import { generateKeyPair } from '../keys/generate.js';
-import type { Flags } from './flags.js';
+import { syncFile } from '../node/fs/system-calls.js';
+import { loadKey } from '../node/keys.js';
+import { refuseInlineSecret, refuseInlineSecrets, type Flags } from './flags.js';
+import { KeyFiles } from './key-files.js';
+import { passphrases } from './options.js';
+import { PassphraseSource } from './passphrase.js';
 import { printable, UsageError } from './report.js';
 import { writeStdout } from './stdio.js';
 
-/** Writes both halves or neither, and never over an existing file. */
-export async function keygen({ output: name, type = 'rsa' }: Flags): Promise<void> {
+interface KeyFile {
+  readonly path: string;
+  readonly text: string;
+  readonly mode: number;
+}
+
+/** Adds `keygen` and `pubkey`. */
+export function addKeyCommands(program: Command): void {
+  const making = program
+    .command('keygen')
+    .description('make NAME.key and NAME.pub; never overwrites')
+    .requiredOption('-o, --output <name>', 'the name of both files, without an ending')
+    .addOption(new Option('--type <type>', 'ed25519 only signs').choices(keyTypes()).default('rsa'))
+    .action(keygen);
+  const showing = program
+    .command('pubkey')
+    .description("print a key's public half")
+    .argument('<key>', 'the file of a private key, a public key or a certificate')
+    .action(pubkey);
+  for (const command of [making, showing]) {
+    for (const option of passphrases()) command.addOption(option);
+  }
+}
+
+async function keygen(flags: Flags): Promise<void> {
+  const { output: name, type = 'rsa' } = flags;
   // A folder's path would give hidden files with no name: keys/.key.
   if (!name || /^-$|(^|[/\\])\.{0,2}$/.test(name)) {
     throw new UsageError('-o needs a name, as in -o server.');
   }
-  const { publicKey, privateKey } = await generateKeyPair(type);
+  const source = keyPassphrase(flags);
+  if (source.isGiven && !hasPemForm(type)) {
+    throw new UsageError(
+      `An ${type} key is a JWK, which a passphrase cannot protect. Make it without one, and seal ` +
+        'the file with "sealpack encrypt --passphrase".',
+    );
+  }
+  const passphrase = source.isGiven ? await source.readNew() : undefined;
+  const { publicKey, privateKey } = await generateKeyPair(type, { passphrase });
+
   const files = [{ path: `${name}.key`, text: privateKey, mode: 0o600, note: 'keep it secret' }];
   if (publicKey)
     files.push({ path: `${name}.pub`, text: publicKey, mode: 0o644, note: 'share it' });
+  await createAll(files);
 
+  const { keyId } = await loadKey(publicKey ?? privateKey);
+  const lines = files.map(({ path, note }) => `Wrote ${printable(path)} (${note})\n`);
+  await writeStdout(`${lines.join('')}Key id: ${keyId}\n`);
+}
+
+async function pubkey(path: string, flags: Flags): Promise<void> {
+  refuseInlineSecret('pubkey', path, 'key');
+  await writeStdout(await new KeyFiles(keyPassphrase(flags)).one(path, publicHalf));
+}
+
+/** These commands have no package, so `--passphrase` and `--key-passphrase` mean the same. */
+function keyPassphrase(flags: Flags): PassphraseSource {
+  refuseInlineSecrets(flags);
+  const plain = new PassphraseSource(flags, '--passphrase');
+  const own = new PassphraseSource(flags, '--key-passphrase');
+  if (plain.isGiven && own.isGiven) throw new UsageError('Give only one passphrase option.');
+  return own.isGiven ? own : plain;
+}
+
+/** Writes all of the files or none, and never over an existing one. */
+async function createAll(files: readonly KeyFile[]): Promise<void> {
   const created = new Map<string, () => void>();
   try {
     for (const { path, text, mode } of files) {
@@ -26,7 +87,7 @@ export async function keygen({ output: name, type = 'rsa' }: Flags): Promise<voi
       created.set(path, removeOnExit(path));
       try {
         await handle.writeFile(text);
-        await handle.sync();
+        await syncFile(handle);
       } finally {
         await handle.close();
       }
@@ -39,16 +100,4 @@ export async function keygen({ output: name, type = 'rsa' }: Flags): Promise<voi
   } finally {
     for (const forget of created.values()) forget();
   }
-
-  const lines = files.map(({ path, note }) => `Wrote ${printable(path)} (${note})\n`);
-  await writeStdout(`${lines.join('')}Key id: ${(await loadKey(privateKey)).keyId}\n`);
-}
-
-export function addKeyCommands(program: Command): void {
-  program
-    .command('keygen')
-    .description('make NAME.key and NAME.pub; never overwrites')
-    .requiredOption('-o, --output <name>', 'the name of both files, without an ending')
-    .addOption(new Option('--type <type>', 'ed25519 only signs').choices(KEY_TYPES).default('rsa'))
-    .action(keygen);
 }

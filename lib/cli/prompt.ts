@@ -3,26 +3,23 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { ReadStream } from 'node:tty';
 
+/** The terminal itself, because stdin may be carrying the data. */
 const TERMINAL = process.platform === 'win32' ? '\\\\.\\CONIN$' : '/dev/tty';
 
-/** The terminal itself, because stdin may be carrying the data. */
-function openTerminal(): number | undefined {
-  try {
-    return process.stderr.isTTY ? openSync(TERMINAL, 'r+') : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
+/** Whether there is a terminal to ask on. */
 export function canPrompt(): boolean {
-  const descriptor = openTerminal();
-  if (descriptor !== undefined) closeSync(descriptor);
-  return descriptor !== undefined;
+  if (!process.stderr.isTTY) return false;
+  try {
+    closeSync(openSync(TERMINAL, 'r+'));
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Asks each question without showing what is typed. Check {@link canPrompt} first. */
 export async function promptHidden(questions: readonly string[]): Promise<string[]> {
-  const input = new ReadStream(openTerminal() as number);
+  const input = new ReadStream(openSync(TERMINAL, 'r+'));
   const nowhere = new Writable({
     write(_chunk, _encoding, callback) {
       callback();

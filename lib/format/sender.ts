@@ -1,5 +1,13 @@
 import { fault } from '../errors.js';
-import { concat, fromBase64, toBase64url, toNumber, uint, type Bytes } from '../util/bytes.js';
+import {
+  concat,
+  fromBase64,
+  toBase64url,
+  toHex,
+  toNumber,
+  uint,
+  type Bytes,
+} from '../util/bytes.js';
 import { malformed, vector, type FieldReader } from './fields.js';
 
 /** The members of a public JWK that its thumbprint covers, in the thumbprint's order. */
@@ -26,6 +34,20 @@ export function bitLength(integer: Bytes): number {
 
 export function isRsaExponent(exponent: number): boolean {
   return exponent >= 3 && exponent < 2 ** 32 && exponent % 2 === 1;
+}
+
+const FIELD_PRIME = 2n ** 255n - 19n;
+/** With its negative, the `y` of Ed25519's four points of order 8. */
+const ORDER_8_Y = 0x5fc536d880238b13933c6d305acdfd5f098eff289f4c345b027b2c28f95e826n;
+
+/**
+ * Whether an Ed25519 public key, in any encoding, is one of the eight points under which a
+ * signature can be made with no secret. WebCrypto may accept them.
+ */
+export function hasSmallOrder(key: Bytes): boolean {
+  const y =
+    BigInt.asUintN(255, BigInt(`0x0${toHex(Uint8Array.from(key).reverse())}`)) % FIELD_PRIME;
+  return [0n, 1n, ORDER_8_Y].some((small) => y === small || y === FIELD_PRIME - small);
 }
 
 export function signatureLength(sender: Sender | undefined): number {
@@ -61,7 +83,11 @@ export function decodeSender(fields: FieldReader): Sender | undefined {
   }
   const jwk = decodeKey(type, fields.vector(2));
   if (!jwk) throw malformed("the sender's key has the wrong size or shape");
-  return { jwk, oneTimeKey: fields.bytes(32) };
+  const oneTimeKey = fields.bytes(32);
+  if (hasSmallOrder(oneTimeKey) || (jwk.kty === 'OKP' && hasSmallOrder(fromBase64(jwk.x)))) {
+    throw malformed('it has an Ed25519 key of small order');
+  }
+  return { jwk, oneTimeKey };
 }
 
 function decodeKey(type: number, key: Bytes): SenderJwk | undefined {

@@ -1,6 +1,8 @@
 /* eslint-disable no-control-regex -- these patterns describe binary files */
 import { fault, type SealpackError } from '../errors.js';
 
+const CURL_REMEDY = 'If curl sent it, use --data-binary, not -d.';
+
 // The first match counts. Each pattern is tried on at most 24 bytes, one character to a byte.
 const LOOKS: readonly (readonly [RegExp, string, string?])[] = [
   [/^$/, 'an empty file'],
@@ -27,6 +29,9 @@ const LOOKS: readonly (readonly [RegExp, string, string?])[] = [
     'a package that was decoded as text',
     'Copy it again as binary.',
   ],
+  [/^[!-~]{9,15}\x89sealpk/, 'a package that lost its zero bytes', CURL_REMEDY],
+  [/^.{12}MDA.{5}[MNOYZ][IYo4]lz/, 'a package in base64', 'Decode it with "base64 -d".'],
+  [/^version https:\/\/git-lfs/, 'a Git LFS pointer', 'Fetch the file with "git lfs pull".'],
   [
     /^[!-~]{1,8}[\0 ]{0,7}00000[1-4][\dA-Fa-f]0.{0,15}[^\t\n\r -~]/s,
     'a file in the classic layout',
@@ -40,7 +45,10 @@ const LOOKS: readonly (readonly [RegExp, string, string?])[] = [
 /** Says what a file is, from its first bytes. */
 export function notAPackage(start: string, flags: readonly string[] | undefined): SealpackError {
   const wanted = `a ${flags?.join(' or ') ?? 'sealpack'} package`;
-  const [, look = 'some other kind of file', remedy] = LOOKS.find(([is]) => is.test(start)) ?? [];
+  // Some versions of curl -d also drop the rest of each line after a zero byte.
+  const isCut = flags?.some((flag) => start.startsWith(flag) && start[flag.length] !== '\0');
+  const other = [undefined, 'some other kind of file', isCut ? CURL_REMEDY : undefined] as const;
+  const [, look, remedy] = LOOKS.find(([is]) => is.test(start)) ?? other;
   const message = `This is ${look}, not ${wanted}.`;
   return fault('NOT_A_PACKAGE', remedy ? `${message} ${remedy}` : message);
 }

@@ -4,11 +4,11 @@ import { KEY_ID_PATTERN, TYPE_PATTERN } from '../format/recipients.js';
 import type { CustomKey, CustomRecipient, CustomSigner, KeyInput } from '../types.js';
 import { isRecord, optionalFunction } from '../util/arguments.js';
 import { viewOf } from '../util/bytes.js';
+import { traitsOf } from './traits.js';
 
 /** A passphrase, or keys. */
 export type KeysOrPassphrase<Custom> = string | readonly (KeyInput | Custom)[];
 
-const BUILT_IN_TYPES = ['rsa', 'x25519', 'p256', 'mlkem768x25519', 'aes-kw', 'scrypt'];
 const JWK_MEMBERS = 'kty crv alg use key_ops kid k x y n e d p q dp dq qi pub priv'.split(' ');
 
 /**
@@ -48,8 +48,9 @@ export function copyRecipients(list: readonly unknown[]): (KeyInput | CustomReci
   const named = new Map<string, Record<string, unknown>>();
   return list.map((one) => {
     if (!isCustom(one)) return copyKey(one, 'to');
-    const { type, keyId } = requireCustom(one, 'to', 'wrap');
-    if (BUILT_IN_TYPES.includes(type)) {
+    assertCustom<CustomRecipient>(one, 'to', 'wrap');
+    const { type, keyId } = one;
+    if (traitsOf(type)?.encrypt) {
       throw new TypeError(`A custom recipient cannot have the built-in type "${type}".`);
     }
     const name = `${type} ${keyId}`;
@@ -60,17 +61,15 @@ export function copyRecipients(list: readonly unknown[]): (KeyInput | CustomReci
       );
     }
     named.set(name, one);
-    const { wrap } = one as unknown as { wrap: CustomRecipient['wrap'] };
-    return { type, keyId, wrap: wrap.bind(one) };
+    return { type, keyId, wrap: one.wrap.bind(one) };
   });
 }
 
 /** Copies an entry of `key`. */
 export function copyUnwrapper(key: unknown): KeyInput | CustomKey {
   if (!isCustom(key)) return copyKey(key, 'key');
-  const name = requireCustom(key, 'key', 'unwrap');
-  const { unwrap } = key as unknown as { unwrap: CustomKey['unwrap'] };
-  return { ...name, unwrap: unwrap.bind(key) };
+  assertCustom<CustomKey>(key, 'key', 'unwrap');
+  return { type: key.type, keyId: key.keyId, unwrap: key.unwrap.bind(key) };
 }
 
 /** Copies `signWith`. */
@@ -88,11 +87,11 @@ function isCustom(key: unknown): key is Record<string, unknown> {
   return isRecord(key) && (key.wrap !== undefined || key.unwrap !== undefined);
 }
 
-function requireCustom(
+function assertCustom<Custom>(
   custom: Record<string, unknown>,
   option: string,
-  method: 'wrap' | 'unwrap',
-): { type: string; keyId: string } {
+  method: keyof Custom & string,
+): asserts custom is Record<string, unknown> & Custom {
   const { type, keyId } = custom;
   const isValid =
     typeof custom[method] === 'function' &&
@@ -100,7 +99,7 @@ function requireCustom(
     TYPE_PATTERN.test(type) &&
     typeof keyId === 'string' &&
     KEY_ID_PATTERN.test(keyId);
-  if (isValid) return { type, keyId };
+  if (isValid) return;
   throw new TypeError(
     `A custom "${option}" needs ${method}(), a type of 1 to 64 printable ASCII characters ` +
       'without spaces, and a keyId of at most 1024 printable ASCII characters.',

@@ -1,25 +1,45 @@
+// What a key is once it has been read, and the ways in which one is refused.
 import type { Backend } from '../crypto/backend.js';
+import { isCausedBy } from '../crypto/web-crypto.js';
 import { fault, type SealpackError } from '../errors.js';
-import { fromBase64, type Bytes } from '../util/bytes.js';
+import type { SenderJwk } from '../format/sender.js';
 import type { Key, KeyType } from '../types.js';
+import { fromBase64, type Bytes } from '../util/bytes.js';
+import { TRAITS, type Purpose, type TypeFor } from './traits.js';
 
-export type Jwk = Readonly<Record<string, string>>;
-export type Purpose = 'encrypt' | 'sign';
+/** For each type, the members that a thumbprint covers, in its order. */
+export interface PublicJwks {
+  rsa: Extract<SenderJwk, { kty: 'RSA' }>;
+  p256: Extract<SenderJwk, { kty: 'EC' }>;
+  ed25519: Extract<SenderJwk, { kty: 'OKP' }>;
+  x25519: { crv: 'X25519'; kty: 'OKP'; x: string };
+  mlkem768x25519: { alg: 'MLKEM768-X25519'; kty: 'AKP'; pub: string };
+  'aes-kw': { kty: 'oct' };
+}
 
-export interface KeyParts {
-  readonly type: KeyType;
-  /** The members that a thumbprint covers, in its order. Empty for a shared key. */
-  readonly publicJwk: Jwk;
-  /** The whole private or shared key, or a handle to one that cannot be exported. */
-  readonly secret: { jwk: Jwk; pkcs8?: Bytes } | { handle: CryptoKey } | undefined;
-  /** Set where the key says that it has one purpose only. */
-  readonly purpose: Purpose | undefined;
+/**
+ * A private or shared key, or a handle to one that cannot be exported. It is never a JWK: Node
+ * decodes those in its shared Buffer pool, which any small Buffer's `.buffer` shows.
+ */
+export type Secret = { format: 'pkcs8' | 'raw'; bytes: Bytes } | { handle: CryptoKey };
+
+/** What a parser makes of a key. */
+export interface KeyParts<T extends KeyType = KeyType> {
+  readonly type: T;
+  readonly publicJwk: PublicJwks[T];
+  readonly secret: Secret | undefined;
+  /** Set where the key itself says that it has one purpose only. */
+  readonly purpose?: Purpose | undefined;
+  /** The X25519 form with which an OpenSSH Ed25519 key receives. */
+  readonly x25519?: KeyParts;
 }
 
 /** What reading a key may need besides the key. */
 export interface KeyContext {
   readonly backend: Backend;
   readonly passphrase?: string | undefined;
+  /** Takes the place of a process warning. */
+  readonly warn?: (message: string) => void;
 }
 
 interface ImportAlgorithm {
@@ -28,78 +48,49 @@ interface ImportAlgorithm {
   readonly namedCurve?: string;
 }
 
-export function invalidKey(message: string): SealpackError {
-  return fault('INVALID_KEY', message);
-}
-
-export function unsupportedKey(kind: string): SealpackError {
-  return invalidKey(
-    `This is ${kind}, which sealpack cannot use. It takes RSA, X25519, P-256, Ed25519, ` +
-      'MLKEM768-X25519 and 256-bit AES keys. Make one with "sealpack keygen".',
-  );
-}
-
-export function damagedKey(): SealpackError {
-  return invalidKey('This key is damaged or cut short. Copy it again, whole.');
-}
-
-/** A JWK's member, as bytes. */
-export function member(jwk: Record<string, unknown>, name: string): Bytes {
-  try {
-    return fromBase64(jwk[name] as string);
-  } catch {
-    throw damagedKey();
-  }
-}
-
 /** Node locks an RSA key while it decrypts, so there is a copy for each thread of its pool. */
 const RSA_COPIES = 4;
 
-/** A key that has been read and checked. Printing or serialising it shows no secret. */
-export class LoadedKey implements Key {
-  readonly type: KeyType;
+/** A key that has been read and checked. None of its members gives out a secret's bytes. */
+export class LoadedKey<T extends KeyType = KeyType> implements Key {
+  readonly type: T;
   readonly keyId: string;
   readonly isPrivate: boolean;
-  readonly #parts: KeyParts;
+  readonly #parts: KeyParts<T>;
+  readonly #x25519: LoadedKey | undefined;
   readonly #imported = new Map<string, Promise<CryptoKey>>();
   #decryptions = 0;
 
-  constructor(parts: KeyParts, keyId: string) {
+  constructor(parts: KeyParts<T>, keyId: string, x25519: LoadedKey | undefined) {
     this.type = parts.type;
     this.keyId = keyId;
     this.isPrivate = parts.secret !== undefined;
     this.#parts = parts;
+    this.#x25519 = x25519;
+    Object.freeze(parts.publicJwk);
     Object.freeze(this);
   }
 
-  get publicJwk(): Jwk {
+  get recipientId(): string | undefined {
+    return this.#formFor('encrypt')?.keyId;
+  }
+
+  get publicJwk(): PublicJwks[T] {
     return this.#parts.publicJwk;
   }
 
-  /** For the types that WebCrypto lacks. */
-  get secretJwk(): Jwk | undefined {
-    const { secret } = this.#parts;
-    return secret && 'jwk' in secret ? secret.jwk : undefined;
-  }
-
-  /** Throws unless the key can do what `option` needs of it. */
-  checkUse(option: string, purpose: Purpose, half: 'public' | 'private'): this {
-    if ((this.#parts.purpose ?? purpose) !== purpose) {
-      const [wanted, got, type] =
-        purpose === 'sign'
-          ? ['a signing', 'an encryption', 'ed25519']
-          : ['an encryption', 'a signing', 'x25519'];
-      throw invalidKey(
-        `"${option}" needs ${wanted} key; this ${this.type} key is ${got} key. ` +
-          `Make one with "sealpack keygen --type ${type}".`,
-      );
-    }
-    if (half === 'private' && !this.isPrivate) {
-      throw invalidKey(
-        `"${option}" needs a private key; this is a public key. Use its private half (NAME.key).`,
-      );
-    }
-    return this;
+  /**
+   * The key in the form that does what `option` needs of it.
+   *
+   * @throws `INVALID_KEY` if it has no such form.
+   */
+  forUse<P extends Purpose>(option: string, purpose: P, half: 'public' | 'private') {
+    const key = this.#formFor(purpose);
+    if (!key) throw wrongPurpose(option, purpose, this.type);
+    if (half === 'public' || this.isPrivate) return key;
+    throw invalidKey(
+      `"${option}" needs a private key; this is a public key. Use its private half (NAME.key).`,
+    );
   }
 
   publicKey(algorithm: ImportAlgorithm, usages: KeyUsage[]): Promise<CryptoKey> {
@@ -113,6 +104,12 @@ export class LoadedKey implements Key {
     return this.#once(copy, algorithm, () => importSecret(this.#parts, algorithm, usages));
   }
 
+  #formFor<P extends Purpose>(purpose: P): LoadedKey<TypeFor<P>> | undefined {
+    const serves = (key: LoadedKey | undefined): key is LoadedKey<TypeFor<P>> =>
+      key !== undefined && TRAITS[key.type][purpose] && (key.#parts.purpose ?? purpose) === purpose;
+    return [this, this.#x25519].find(serves);
+  }
+
   #once(slot: 'public' | number, { name, hash }: ImportAlgorithm, load: () => Promise<CryptoKey>) {
     const id = [slot, name, hash].join();
     const key = this.#imported.get(id) ?? load();
@@ -121,17 +118,17 @@ export class LoadedKey implements Key {
   }
 }
 
+/** The private or shared key, as a `CryptoKey` that cannot be exported. */
 export async function importSecret(
   { secret }: KeyParts,
   algorithm: ImportAlgorithm,
   usages: KeyUsage[],
 ): Promise<CryptoKey> {
-  if (!secret || 'jwk' in secret) {
-    if (secret?.pkcs8)
-      return crypto.subtle.importKey('pkcs8', secret.pkcs8, algorithm, false, usages);
-    return crypto.subtle.importKey('jwk', secret?.jwk as Jwk, algorithm, false, usages);
+  if (!secret) throw invalidKey('This is a public key. Use its private half (NAME.key).');
+  if ('bytes' in secret) {
+    return crypto.subtle.importKey(secret.format, secret.bytes, algorithm, false, usages);
   }
-  const { name, hash } = secret.handle.algorithm as { name: string; hash?: { name: string } };
+  const { name, hash }: { name: string; hash?: KeyAlgorithm } = secret.handle.algorithm;
   const fits =
     name === algorithm.name &&
     (!hash || hash.name === algorithm.hash) &&
@@ -141,5 +138,84 @@ export async function importSecret(
     'This CryptoKey cannot be exported, and was made for another algorithm or use. Make it as ' +
       `${[algorithm.name, algorithm.hash].filter(Boolean).join(' with ')}, ` +
       `with the usages: ${usages.join(', ')}.`,
+  );
+}
+
+/** A JWK's member, as bytes. */
+export function member(jwk: object, name: string): Bytes {
+  const text: unknown = Reflect.get(jwk, name);
+  if (typeof text !== 'string') throw damagedKey();
+  return decodeBase64(text);
+}
+
+/** @throws `INVALID_KEY` unless the text is base64. */
+export function decodeBase64(text: string): Bytes {
+  try {
+    return fromBase64(text);
+  } catch (error) {
+    throw damagedKey(error);
+  }
+}
+
+/**
+ * The refusals that a caller can act on: a sound key of a kind that cannot do the job, and a key
+ * that is encrypted. All share one code, so {@link reasonOf} tells them apart.
+ */
+type Reason = 'unsuitable' | 'needs-passphrase' | 'wrong-passphrase';
+
+const reasons = new WeakMap<object, Reason | undefined>();
+
+/** Why a key was refused, where that is one of the reasons above. */
+export function reasonOf(error: unknown): Reason | undefined {
+  return error instanceof Error ? reasons.get(error) : undefined;
+}
+
+/** An `INVALID_KEY`. No message repeats its input, which may be a secret. */
+export function invalidKey(
+  message: string,
+  { reason, cause }: { reason?: Reason | undefined; cause?: unknown } = {},
+): SealpackError {
+  const error = fault('INVALID_KEY', message, cause === undefined ? undefined : { cause });
+  reasons.set(error, reason);
+  return error;
+}
+
+/** The same refusal, with the file or line that it is about. */
+export function refusalAt(place: string, error: SealpackError): SealpackError {
+  return invalidKey(`${place}: ${error.message}`, { reason: reasonOf(error), cause: error });
+}
+
+export function unsuitableKey(message: string): SealpackError {
+  return invalidKey(message, { reason: 'unsuitable' });
+}
+
+export function unsupportedKey(kind: string): SealpackError {
+  return unsuitableKey(
+    `This is ${kind}, which sealpack cannot use. It takes RSA, X25519, P-256, Ed25519, ` +
+      'MLKEM768-X25519 and 256-bit AES keys. Make one with "sealpack keygen".',
+  );
+}
+
+export function damagedKey(cause?: unknown): SealpackError {
+  return invalidKey('This key is damaged or cut short. Copy it again, whole.', { cause });
+}
+
+/** Rethrows what a primitive said of a key, and blames the key only where it can be at fault. */
+export function failedWith(type: KeyType): (cause: unknown) => never {
+  return (cause) => {
+    if (isCausedBy(cause, 'TypeError')) throw cause;
+    if (!isCausedBy(cause, 'NotSupportedError')) throw damagedKey(cause);
+    throw invalidKey(`This browser lacks ${type} keys. Update it.`, { cause });
+  };
+}
+
+function wrongPurpose(option: string, purpose: Purpose, type: KeyType): SealpackError {
+  const [wanted, got, rightType] =
+    purpose === 'sign'
+      ? ['a signing', 'an encryption', 'ed25519']
+      : ['an encryption', 'a signing', 'x25519'];
+  return unsuitableKey(
+    `"${option}" needs ${wanted} key; this ${type} key is ${got} key. ` +
+      `Make one with "sealpack keygen --type ${rightType}".`,
   );
 }

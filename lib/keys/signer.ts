@@ -4,40 +4,46 @@ import { concat, requireBytes, type Bytes } from '../util/bytes.js';
 import type { SenderJwk } from '../format/sender.js';
 import type { CustomSigner, KeyInput } from '../types.js';
 import { child, firstElement } from './parse/der.js';
-import { damagedKey, invalidKey } from './key.js';
+import { failedWith, invalidKey } from './key.js';
 import { readKey } from './load.js';
 import { customCall } from './recipients/custom.js';
 
+/** The sender of a package. */
 export interface Signer {
   readonly jwk: SenderJwk;
   readonly keyId: string;
   sign(message: Bytes, signal: AbortSignal | undefined): Promise<Bytes>;
 }
 
+/**
+ * Reads `signWith`.
+ *
+ * @throws `INVALID_KEY`
+ */
 export async function loadSigner(
   backend: Backend,
   input: KeyInput | CustomSigner,
 ): Promise<Signer> {
   if (typeof input === 'object' && 'sign' in input) return customSigner(backend, input);
-  const key = (await readKey(input, { backend })).checkUse('signWith', 'sign', 'private');
-  const jwk = key.publicJwk as SenderJwk;
+  const key = (await readKey(input, { backend })).forUse('signWith', 'sign', 'private');
+  const jwk = key.publicJwk;
   const algorithm = SIGNATURE_ALGORITHMS[jwk.kty];
   const privateKey = await key.secretKey(algorithm, ['sign']);
   return {
     jwk,
     keyId: key.keyId,
     async sign(message) {
-      const signature = await crypto.subtle.sign(algorithm, privateKey, message).catch(() => {
-        throw damagedKey();
-      });
+      const signature = await crypto.subtle
+        .sign(algorithm, privateKey, message)
+        .catch(failedWith(key.type));
       return checked(jwk, new Uint8Array(signature), message);
     },
   };
 }
 
 async function customSigner(backend: Backend, signer: CustomSigner): Promise<Signer> {
-  const key = (await readKey(signer.publicKey, { backend })).checkUse('signWith', 'sign', 'public');
-  const jwk = key.publicJwk as SenderJwk;
+  const key = (await readKey(signer.publicKey, { backend })).forUse('signWith', 'sign', 'public');
+  const jwk = key.publicJwk;
   return {
     jwk,
     keyId: key.keyId,

@@ -13,7 +13,7 @@ import {
 } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import { EMPTY, type Bytes } from '../util/bytes.js';
+import { EMPTY, utf8, type Bytes } from '../util/bytes.js';
 import { CHUNK_LENGTH, TAG_LENGTH } from '../format/lengths.js';
 import type { Aead, Backend } from '../crypto/backend.js';
 
@@ -101,7 +101,11 @@ export const nodeBackend: Backend = {
     }),
 
   decryptPem: (key, passphrase) =>
-    createPrivateKey({ key, passphrase }).export({ type: 'pkcs8', format: 'der' }),
+    // As a string, the passphrase would be left in the pool that small Buffers share.
+    createPrivateKey({ key, passphrase: Buffer.from(utf8(passphrase).buffer) }).export({
+      type: 'pkcs8',
+      format: 'der',
+    }),
 
   publicHalf: (privateKey) =>
     createPublicKey(KeyObject.from(privateKey)).export({ type: 'spki', format: 'der' }),

@@ -1,5 +1,6 @@
 import { loadKeyWith } from '../keys/load.js';
-import type { Key, KeyInput } from '../types.js';
+import { publicHalf } from '../keys/public-half.js';
+import type { Key, KeyInput, KeyOptions } from '../types.js';
 import { nodeBackend } from './backend.js';
 
 export { generateKeyPair } from '../keys/generate.js';
@@ -14,9 +15,20 @@ export { generateKeyPair } from '../keys/generate.js';
  * @example
  * const key = await loadKey(await readFile(path), { passphrase });
  */
-export function loadKey(
-  input: KeyInput,
-  options: { passphrase?: string | undefined } = {},
-): Promise<Key> {
+export function loadKey(input: KeyInput, options: KeyOptions = {}): Promise<Key> {
   return loadKeyWith(nodeBackend, input, options);
+}
+
+/**
+ * Gives the public half of a key, to hand to a sender or a receiver.
+ *
+ * @param input - A private or public key in any accepted form.
+ * @param options - The `passphrase` of an encrypted key.
+ * @returns PEM text, or where PEM would change what the key can do, an OpenSSH line or JWK text.
+ * @throws `INVALID_KEY`, also for an `aes-kw` key, which has no public half.
+ * @example
+ * const publicKey = await exportPublicKey(privateKey);
+ */
+export async function exportPublicKey(input: KeyInput, options: KeyOptions = {}): Promise<string> {
+  return publicHalf(await loadKeyWith(nodeBackend, input, options));
 }

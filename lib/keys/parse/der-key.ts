@@ -1,38 +1,32 @@
-import { fromBase64, uint, type Bytes } from '../../util/bytes.js';
+// The containers that OpenSSL writes, told apart by their shape.
+import { toHex, type Bytes } from '../../util/bytes.js';
+import { damagedKey, unsupportedKey, type KeyContext, type KeyParts } from '../key.js';
 import {
   BIT_STRING,
+  bitsOf,
   child,
   children,
-  encode,
   firstElement,
   hasShape,
   INTEGER,
   OCTET_STRING,
   oid,
   SEQUENCE,
+  TAGGED_0,
+  TAGGED_1,
   type Element,
 } from './der.js';
 import { decryptPkcs8 } from './encrypted.js';
-import { normalise, type WebCryptoType } from './jwk.js';
-import {
-  damagedKey,
-  invalidKey,
-  unsupportedKey,
-  type KeyContext,
-  type KeyParts,
-  type Purpose,
-} from '../key.js';
+import { importP256, importPrivate, importPublic, OIDS, type WebCryptoType } from './import.js';
 
-const RSA_ALGORITHM = fromBase64('MA0GCSqGSIb3DQEBAQUA');
-const EC_OID = fromBase64('BgcqhkjOPQIB');
-const VERSION_0 = encode(INTEGER, uint(0, 1));
+const RSA_PSS = '2a864886f70d01010a';
 
-const TYPES = new Map<string, [WebCryptoType, Purpose?]>([
-  ['2a864886f70d010101', ['rsa']],
-  ['2a864886f70d01010a', ['rsa', 'sign']],
-  ['2a8648ce3d030107', ['p256']],
-  ['2b656e', ['x25519']],
-  ['2b6570', ['ed25519']],
+const TYPES = new Map<string, WebCryptoType>([
+  [OIDS.rsa, 'rsa'],
+  [RSA_PSS, 'rsa'],
+  [OIDS.p256, 'p256'],
+  [OIDS.x25519, 'x25519'],
+  [OIDS.ed25519, 'ed25519'],
 ]);
 
 const UNSUPPORTED = new Map([
@@ -44,59 +38,65 @@ const UNSUPPORTED = new Map([
   ['2a8648ce380401', 'a DSA key'],
 ]);
 
-/** Reads SPKI, PKCS#8 (encrypted too), PKCS#1, SEC1 or a certificate, telling them by their shape. */
+/** Reads SPKI, PKCS#8 (encrypted too), PKCS#1, SEC1 or a certificate. */
 export async function readDer(der: Bytes, context: KeyContext): Promise<KeyParts> {
   const root = firstElement(der);
   const part = (index: number) => child(root, index);
 
-  if (hasShape(root, SEQUENCE, BIT_STRING)) return readPublic(part(0).whole, part(1).whole);
+  if (hasShape(root, SEQUENCE, BIT_STRING)) return readSpki(root);
   if (hasShape(root, INTEGER, SEQUENCE, OCTET_STRING)) {
-    return readPrivate(part(1).whole, part(2).content);
+    const { type, purpose } = await identify(part(1));
+    const key = part(2).content;
+    const parts = type === 'p256' ? readSec1(firstElement(key)) : importPrivate(type, key);
+    return { ...(await parts), purpose };
   }
   if (hasShape(root, SEQUENCE, OCTET_STRING)) {
     return readDer(await decryptPkcs8(root, context), { backend: context.backend });
   }
-  if (hasShape(root, SEQUENCE, SEQUENCE, BIT_STRING)) return readCertificate(root, context);
-  if (hasShape(root, INTEGER, OCTET_STRING)) {
-    const curve = part(2).content;
-    return readPrivate(encode(SEQUENCE, EC_OID, curve), root.whole);
+  if (hasShape(root, SEQUENCE, SEQUENCE, BIT_STRING)) return readSpki(certificateOf(der).spki);
+  if (hasShape(root, INTEGER, OCTET_STRING, TAGGED_0)) {
+    if ((await typeNamedBy(child(part(2), 0))) === 'p256') return readSec1(root);
   }
   if (hasShape(root, INTEGER, INTEGER)) {
     const count = children(root).length;
-    if (count === 2) return readPublic(RSA_ALGORITHM, encode(BIT_STRING, uint(0, 1), root.whole));
     if (count === 6) throw unsupportedKey('a DSA key');
-    return readPrivate(RSA_ALGORITHM, root.whole);
-  }
-  if (hasShape(root, INTEGER, SEQUENCE)) {
-    throw invalidKey('This is a PKCS#12 bundle. Take the key out with "openssl pkcs12 -nocerts".');
+    return count === 2 ? importPublic('rsa', root.whole) : importPrivate('rsa', root.whole);
   }
   throw damagedKey();
 }
 
-function readCertificate(certificate: Element, context: KeyContext): Promise<KeyParts> {
-  const fields = children(child(certificate, 0));
-  const publicKey = fields.find((field) => hasShape(field, SEQUENCE, BIT_STRING));
-  if (!publicKey) throw damagedKey();
-  return readDer(publicKey.whole, context);
+/** A certificate's key, and its two names in a form that can be compared. */
+export function certificateOf(der: Bytes): { spki: Element; subject: string; issuer: string } {
+  const fields = children(child(firstElement(der), 0));
+  const at = fields.findIndex((field) => hasShape(field, SEQUENCE, BIT_STRING));
+  const spki = fields[at];
+  if (!spki) throw damagedKey();
+  const name = (field: Element | undefined) => (field ? toHex(field.content) : '');
+  return { spki, subject: name(fields[at - 1]), issuer: name(fields[at - 3]) };
 }
 
-function readPublic(algorithm: Bytes, key: Bytes): Promise<KeyParts> {
-  const { type, purpose, identifier } = identify(algorithm);
-  return normalise(type, { spki: encode(SEQUENCE, identifier, key) }, purpose);
+async function readSpki(spki: Element): Promise<KeyParts> {
+  const { type, purpose } = await identify(child(spki, 0));
+  const key = bitsOf(child(spki, 1));
+  return { ...(await (type === 'p256' ? importP256(key) : importPublic(type, key))), purpose };
 }
 
-function readPrivate(algorithm: Bytes, key: Bytes): Promise<KeyParts> {
-  const { type, purpose, identifier } = identify(algorithm);
-  const pkcs8 = encode(SEQUENCE, VERSION_0, identifier, encode(OCTET_STRING, key));
-  return normalise(type, { pkcs8 }, purpose);
+function readSec1(key: Element): Promise<KeyParts> {
+  if (!hasShape(key, INTEGER, OCTET_STRING)) throw damagedKey();
+  const point = children(key).find(({ tag }) => tag === TAGGED_1);
+  return importP256(point && bitsOf(child(point, 0)), child(key, 1).content);
 }
 
-function identify(algorithm: Bytes) {
-  const sequence = firstElement(algorithm);
-  const isCurve = oid(child(sequence, 0)) === oid(firstElement(EC_OID));
-  const name = oid(child(sequence, isCurve ? 1 : 0));
-  const [type, purpose] = TYPES.get(name) ?? [];
-  if (!type) throw unsupportedKey(UNSUPPORTED.get(name) ?? 'a key of another algorithm or curve');
-  // WebCrypto takes an RSA-PSS key only under the plain RSA identifier.
-  return { type, purpose, identifier: type === 'rsa' ? RSA_ALGORITHM : algorithm };
+async function identify(algorithm: Element) {
+  const name = oid(child(algorithm, 0));
+  const type = await typeNamedBy(child(algorithm, name === OIDS.ellipticCurve ? 1 : 0));
+  return { type, purpose: name === RSA_PSS ? ('sign' as const) : undefined };
+}
+
+/** `name` is an object identifier, or a curve's explicit parameters. */
+async function typeNamedBy(name: Element): Promise<WebCryptoType> {
+  if (name.tag === SEQUENCE && (await import('./p256-forms.js')).isP256(name)) return 'p256';
+  const type = TYPES.get(oid(name));
+  if (type) return type;
+  throw unsupportedKey(UNSUPPORTED.get(oid(name)) ?? 'a key of another algorithm or curve');
 }

@@ -1,11 +1,15 @@
-// Just enough DER to tell which kind of key this is. WebCrypto does the real parsing.
+// Just enough DER to tell which kind of key this is, and to write one down for WebCrypto.
 import { concat, toHex, toNumber, uint, type Bytes } from '../../util/bytes.js';
 import { damagedKey } from '../key.js';
 
 export const INTEGER = 0x02;
 export const BIT_STRING = 0x03;
 export const OCTET_STRING = 0x04;
+export const NULL = 0x05;
+export const OBJECT_ID = 0x06;
 export const SEQUENCE = 0x30;
+export const TAGGED_0 = 0xa0;
+export const TAGGED_1 = 0xa1;
 
 export interface Element {
   readonly tag: number;
@@ -55,4 +59,39 @@ export function encode(tag: number, ...parts: Bytes[]): Bytes {
   const width = content.length < 0x100 ? 1 : content.length < 0x10000 ? 2 : 3;
   const prefix = content.length < 0x80 ? [tag] : [tag, 0x80 + width];
   return concat([Uint8Array.from(prefix), uint(content.length, width), content]);
+}
+
+export function sequence(...elements: Bytes[]): Bytes {
+  return encode(SEQUENCE, ...elements);
+}
+
+export function bitString(bytes: Bytes): Bytes {
+  return encode(BIT_STRING, uint(0, 1), bytes);
+}
+
+/** The bytes of a bit string, after its count of unused bits. */
+export function bitsOf({ tag, content }: Element): Bytes {
+  if (tag !== BIT_STRING) throw damagedKey();
+  return content.subarray(1);
+}
+
+/** The inverse of {@link oid}. */
+export function objectId(hex: string): Bytes {
+  return encode(
+    OBJECT_ID,
+    Uint8Array.from(hex.match(/../g) ?? [], (pair) => parseInt(pair, 16)),
+  );
+}
+
+/** Encodes a big-endian unsigned integer, however many zeros it starts with. */
+export function integer(number: Bytes): Bytes {
+  const digits = withoutZeros(number);
+  const needsZero = (digits[0] ?? 0x80) >= 0x80;
+  return encode(INTEGER, new Uint8Array(Number(needsZero)), digits);
+}
+
+/** A big-endian integer without its leading zero bytes. */
+export function withoutZeros(number: Bytes): Bytes {
+  const first = number.findIndex(Boolean);
+  return number.subarray(first === -1 ? number.length : first);
 }

@@ -1,7 +1,9 @@
 import { isRecord } from '../../util/arguments.js';
-import { readDer } from './der-key.js';
-import { readJwk, sharedKey } from './jwk.js';
 import { invalidKey, unsupportedKey, type KeyContext, type KeyParts } from '../key.js';
+import { readDer } from './der-key.js';
+import type { FoundKey } from './found-key.js';
+import { importShared } from './import.js';
+import { findInJwks, isSet } from './jwk.js';
 
 /** Node's class, by its shape: a browser cannot import it. */
 interface KeyObject {
@@ -16,15 +18,19 @@ interface ModernSubtle {
 
 const SIGNATURE_NAMES = ['ECDSA', 'RSA-PSS', 'RSASSA-PKCS1-v1_5', 'Ed25519'];
 
-/** Reads a JWK object, a `KeyObject`, a `CryptoKey` or a `CryptoKeyPair`. */
-export async function readObject(input: object, context: KeyContext): Promise<KeyParts> {
+/** Finds the keys of a JWK or a JWK set, or that of a `KeyObject`, a `CryptoKey` or a pair. */
+export function findInObject(input: object): FoundKey[] {
+  if (isSet(input) || Reflect.get(input, 'kty') !== undefined) return findInJwks([input]);
+  return [{ read: (context) => readObject(input, context) }];
+}
+
+async function readObject(input: object, context: KeyContext): Promise<KeyParts> {
   if (isCryptoKey(input)) return readCryptoKey(input, undefined, context);
-  const { publicKey, privateKey, kty, keys, export: exporter } = input as Record<string, unknown>;
+  const { publicKey, privateKey }: { publicKey?: unknown; privateKey?: unknown } = input;
   if (isCryptoKey(privateKey) && isCryptoKey(publicKey)) {
     return readCryptoKey(privateKey, publicKey, context);
   }
-  if (typeof exporter === 'function') return readKeyObject(input as KeyObject, context);
-  if (kty !== undefined || Array.isArray(keys)) return readJwk(input);
+  if (isKeyObject(input)) return readKeyObject(input, context);
   throw invalidKey(
     (publicKey ?? privateKey)
       ? 'This is a key pair. Pass its publicKey or its privateKey.'
@@ -36,8 +42,12 @@ function isCryptoKey(value: unknown): value is CryptoKey {
   return isRecord(value) && Reflect.get(value, Symbol.toStringTag) === 'CryptoKey';
 }
 
+function isKeyObject(value: object): value is KeyObject {
+  return typeof Reflect.get(value, 'export') === 'function';
+}
+
 async function readKeyObject(key: KeyObject, context: KeyContext): Promise<KeyParts> {
-  if (key.type === 'secret') return sharedKey(new Uint8Array(key.export()));
+  if (key.type === 'secret') return importShared(new Uint8Array(key.export()));
   const der = key.export({ type: key.type === 'public' ? 'spki' : 'pkcs8', format: 'der' });
   return readDer(new Uint8Array(der), context);
 }
@@ -69,8 +79,9 @@ async function readCryptoKey(
 }
 
 async function readSecretCryptoKey(key: CryptoKey): Promise<KeyParts> {
-  if (key.extractable) return sharedKey(new Uint8Array(await crypto.subtle.exportKey('raw', key)));
+  if (key.extractable)
+    return importShared(new Uint8Array(await crypto.subtle.exportKey('raw', key)));
   const { length } = key.algorithm as AesKeyAlgorithm;
   if (length !== 256) throw unsupportedKey('a shared key that is not 256 bits long');
-  return { type: 'aes-kw', publicJwk: {}, secret: { handle: key }, purpose: 'encrypt' };
+  return { type: 'aes-kw', publicJwk: { kty: 'oct' }, secret: { handle: key } };
 }

@@ -1,55 +1,89 @@
+// A key file's bytes or text, however an editor, a shell or an environment has saved them.
 import { fromBase64, latin1, type Bytes } from '../../util/bytes.js';
+import { damagedKey, invalidKey } from '../key.js';
 import { readDer } from './der-key.js';
 import { SEQUENCE } from './der.js';
-import { decryptPem } from './encrypted.js';
-import { readJwk } from './jwk.js';
-import { damagedKey, invalidKey, type KeyContext, type KeyParts } from '../key.js';
-import { fromPem, toPem } from './pem.js';
+import type { FoundKey } from './found-key.js';
+import { findInJwks } from './jwk.js';
+import { notAKey, refuseContainer } from './not-a-key.js';
+import { findInPem } from './pem-keys.js';
+import { findInXml } from './xml.js';
 
-const MAX_KEY_LENGTH = 256 * 1024;
+const MAX_FILE_LENGTH = 256 * 1024;
 
-const OTHER_FORMATS: readonly (readonly [RegExp, string])[] = [
-  [
-    /BEGIN OPENSSH|BEGIN SSH2|PuTTY-User-Key|(ssh-(rsa|dss|ed25519)|ecdsa-sha2-\w{8}) AAAA/,
-    'an OpenSSH key. Convert a copy with "ssh-keygen -p -m PKCS8" (a public key with ' +
-      '"ssh-keygen -e -m PKCS8"), or make a key with "sealpack keygen"',
-  ],
-  [/BEGIN PGP/, 'an OpenPGP key. Make a key with "sealpack keygen"'],
-  [/AGE-SECRET-KEY-|^age1\w+$/, 'an age key. Make a key with "sealpack keygen"'],
-];
+/** An SSH key's data starts with the length of its type, whose first three bytes are zero. */
+const SSH_PUBLIC_KEY = /(ssh|ecdsa)-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
 
-/** Reads a key file's bytes or text, however an editor, a shell or an environment has saved them. */
-export async function readSaved(saved: string | Bytes, context: KeyContext): Promise<KeyParts> {
-  if (saved.length > MAX_KEY_LENGTH) {
+/**
+ * Finds the key or keys in a file.
+ *
+ * @throws `INVALID_KEY`, which says what the file is instead.
+ */
+export async function findInSaved(saved: string | Bytes): Promise<FoundKey[]> {
+  if (saved.length > MAX_FILE_LENGTH) {
     throw invalidKey('This is too large to be a key. Check that it is the right file.');
   }
-  const text = clean(typeof saved === 'string' ? saved : latin1(saved));
-  for (const [pattern, kind] of OTHER_FORMATS) {
-    if (pattern.test(text)) throw invalidKey(`This is ${kind}.`);
-  }
+  const text = toAscii(saved);
+  const found = (await findKeys(saved, text)) ?? (await findInBase64(text));
+  if (found) return found;
+  throw notAKey(saved, unescape(text).trim());
+}
 
-  if (text.includes('-----BEGIN ')) {
-    const { label, der, dekInfo } = fromPem(text);
-    return readDer(dekInfo ? decryptPem(toPem(label, der, dekInfo), context) : der, context);
-  }
-  if (typeof saved !== 'string' && looksLikeDer(saved)) return readDer(saved, context);
-  if (/"(kty|keys)\\?"/.test(text)) return readJwk(parseJson(text));
+async function findKeys(saved: string | Bytes, text: string): Promise<FoundKey[] | undefined> {
+  if (typeof saved !== 'string') refuseContainer(saved);
+  const plain = unescape(text);
+  // In a file that has real line ends, a backslash is a comment's own: DOMAIN\nick.
+  const lines = text.trim().includes('\n') ? text : plain;
+  const sshKeys = SSH_PUBLIC_KEY.test(lines)
+    ? (await import('./ssh-lines.js')).findSshKeys(lines)
+    : [];
 
-  // Consoles and secret stores hand out DER, or a whole PEM file, as bare base64.
-  const decoded = tryBase64(text);
-  if (decoded && (looksLikeDer(decoded) || latin1(decoded).includes('-----BEGIN '))) {
-    return readSaved(decoded, context);
+  if (plain.includes('-----BEGIN ')) return unlessEmpty(findInPem(plain, sshKeys));
+  if (typeof saved !== 'string' && looksLikeDer(saved)) {
+    return [{ read: (context) => readDer(saved, context) }];
   }
-  throw unreadable(saved, text);
+  if (sshKeys.length > 0) return sshKeys;
+  if (/"(kty|keys)\\?"/.test(plain)) return findInJwks(parseJson(text));
+  return plain.includes('RSAKeyValue') ? unlessEmpty(findInXml(plain)) : undefined;
+}
+
+/** Consoles and secret stores hand out DER, or a whole key file, as bare base64. */
+async function findInBase64(text: string): Promise<FoundKey[] | undefined> {
+  let decoded: Bytes;
+  try {
+    decoded = fromBase64(unescape(text).replace(/[\s"']/g, ''));
+  } catch {
+    return undefined;
+  }
+  return findKeys(decoded, toAscii(decoded));
+}
+
+function unlessEmpty(keys: FoundKey[]): FoundKey[] | undefined {
+  return keys.length > 0 ? keys : undefined;
 }
 
 /** Keys are ASCII, so dropping NULs and blanking the rest undoes any Unicode encoding or BOM. */
-function clean(text: string): string {
+function toAscii(saved: string | Bytes): string {
+  let text = typeof saved === 'string' ? saved : latin1(saved);
+  // Half of a UTF-16 letter must not pass for a line end, which would end a comment early.
+  if (/^(\xff\xfe|\xfe\xff)/.test(text)) {
+    text = text.replace(/../gs, (unit) => (unit.includes('\0') ? unit : unit.replace(/\s/g, ' ')));
+  }
   return text
     .replaceAll('\0', '')
-    .replace(/\\{1,2}[nrt]/g, '\n')
-    .replace(/[^\n -~]/g, ' ')
-    .trim();
+    .replace(/\r\n?/g, '\n')
+    .replace(/[^\n -~]/g, ' ');
+}
+
+/** Undoes what JSON writers do to PEM, once or twice: PHP escapes "/", .NET "+" and Gson "=". */
+function unescape(text: string): string {
+  return text
+    .replace(/\\{1,2}[nr]/g, '\n')
+    .replace(/\\{1,2}t/g, ' ')
+    .replace(/\\{1,3}\//g, '/')
+    .replace(/\\{1,2}u00(2[bf]|3[cde])/gi, (_, hex: string) =>
+      String.fromCharCode(parseInt(hex, 16)),
+    );
 }
 
 function looksLikeDer(bytes: Bytes): boolean {
@@ -57,43 +91,16 @@ function looksLikeDer(bytes: Bytes): boolean {
   return tag === SEQUENCE && bytes.length > 32 && (length > 0x80 || length + 2 >= bytes.length - 2);
 }
 
-function parseJson(text: string): unknown {
-  const json = text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
-  try {
-    return JSON.parse(/"(kty|keys)\\"/.test(json) ? json.replaceAll('\\"', '"') : json);
-  } catch {
-    throw damagedKey();
+/** One JSON object or several, as it stands or from inside a quoted string. */
+function parseJson(text: string): unknown[] {
+  const objects = text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
+  for (const json of [objects, unescape(objects), unescape(objects).replaceAll('\\"', '"')]) {
+    try {
+      const values = JSON.parse(`[${json.replace(/\}\s*\{/g, '},{')}]`) as unknown[];
+      if (values.length > 0) return values;
+    } catch {
+      // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
+    }
   }
-}
-
-function tryBase64(text: string): Bytes | undefined {
-  try {
-    return fromBase64(text.replace(/[\s"']/g, ''));
-  } catch {
-    return undefined;
-  }
-}
-
-// No message repeats the input: it may be a secret.
-function unreadable(saved: string | Bytes, text: string): Error {
-  if (
-    typeof saved === 'string' &&
-    /^[^\n]{0,1024}$/.test(saved) &&
-    /[/\\]|\.\w{2,6}$/.test(saved)
-  ) {
-    return invalidKey(
-      'This looks like a file path, not a key. Pass the content: await readFile(path).',
-    );
-  }
-  if (typeof saved !== 'string' && saved.length === 32) {
-    return invalidKey(
-      'These 32 bytes could be a public key or a secret. Pass a JWK or a KeyObject, which say ' +
-        'which: for a shared key, createSecretKey(bytes).',
-    );
-  }
-  if (text === '')
-    return invalidKey('This key is empty. Check the file or variable that holds it.');
-  return invalidKey(
-    'This is not a key in PEM, DER or JWK form. Check the file, or make one with "sealpack keygen".',
-  );
+  throw damagedKey();
 }

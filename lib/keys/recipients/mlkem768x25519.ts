@@ -1,6 +1,6 @@
-import { EMPTY, fromBase64, toBase64url, type Bytes } from '../../util/bytes.js';
 import { lazy } from '../../util/async.js';
-import { damagedKey, type Jwk, type KeyParts } from '../key.js';
+import { EMPTY, toBase64url, type Bytes } from '../../util/bytes.js';
+import { damagedKey, failedWith, member, type KeyParts, type PublicJwks } from '../key.js';
 import { hpkeRecipient, hpkeSuite } from './hpke.js';
 
 export const MLKEM_ALG = 'MLKEM768-X25519';
@@ -15,44 +15,42 @@ const suite = lazy(async () => {
 
 export const mlkem768x25519 = hpkeRecipient({
   suite,
-  publicKey: async ({ publicJwk }) =>
-    (await suite()).DeserializePublicKey(fromBase64(publicJwk.pub as string)),
-  privateKey: async ({ secretJwk }) =>
-    (await suite()).DeserializePrivateKey(fromBase64(secretJwk?.priv as string)),
+  publicKey: async (key) => (await suite()).DeserializePublicKey(member(key.publicJwk, 'pub')),
+  privateKey: (key) => key.secretKey({ name: MLKEM_ALG }, []),
 });
 
-function toJwks(publicKey: Uint8Array, seed?: Uint8Array): { publicJwk: Jwk; privateJwk: Jwk } {
-  const publicJwk = { alg: MLKEM_ALG, kty: 'AKP', pub: toBase64url(publicKey) };
-  return { publicJwk, privateJwk: { ...publicJwk, ...(seed && { priv: toBase64url(seed) }) } };
-}
-
-/** Sealing to a private key whose public half is damaged would lose the content. */
-async function checkHalves(publicKey: Bytes, seed: Bytes): Promise<void> {
-  const hpke = await suite();
-  try {
-    const sealed = await hpke.Seal(await hpke.DeserializePublicKey(publicKey), EMPTY);
-    const privateKey = await hpke.DeserializePrivateKey(seed, true);
-    await hpke.Open(privateKey, sealed.encapsulatedSecret, sealed.ciphertext);
-  } catch {
-    throw damagedKey();
-  }
-}
-
-export async function readMlkemJwk(publicKey: Bytes, seed: Bytes | undefined): Promise<KeyParts> {
+/** From a public key and, for a private key, its seed. WebCrypto lacks this type. */
+export async function importMlkem(publicKey: Bytes, seed: Bytes | undefined): Promise<KeyParts> {
   if (publicKey.length !== PUBLIC_KEY_LENGTH || (seed && seed.length !== SEED_LENGTH)) {
     throw damagedKey();
   }
-  if (seed) await checkHalves(publicKey, seed);
-  const { publicJwk, privateJwk } = toJwks(publicKey, seed);
-  const secret = seed && { jwk: privateJwk };
-  return { type: 'mlkem768x25519', publicJwk, secret, purpose: 'encrypt' };
+  const secret = seed && { handle: await importSeed(publicKey, seed) };
+  return { type: 'mlkem768x25519', publicJwk: toPublicJwk(publicKey), secret };
 }
 
-export async function generateMlkemJwks(): Promise<{ publicJwk: Jwk; privateJwk: Jwk }> {
+export async function generateMlkemJwks(): Promise<{ publicJwk: object; privateJwk: object }> {
   const hpke = await suite();
   const { publicKey, privateKey } = await hpke.GenerateKeyPair(true);
-  return toJwks(
-    await hpke.SerializePublicKey(publicKey),
-    await hpke.SerializePrivateKey(privateKey),
-  );
+  const publicJwk = toPublicJwk(await hpke.SerializePublicKey(publicKey));
+  const priv = toBase64url(await hpke.SerializePrivateKey(privateKey));
+  return { publicJwk, privateJwk: { ...publicJwk, priv } };
+}
+
+function toPublicJwk(publicKey: Uint8Array): PublicJwks['mlkem768x25519'] {
+  return { alg: MLKEM_ALG, kty: 'AKP', pub: toBase64url(publicKey) };
+}
+
+/** Tries the pair once: sealing to a private key whose public half is damaged would lose content. */
+async function importSeed(publicBytes: Bytes, seed: Bytes): Promise<CryptoKey> {
+  const hpke = await suite();
+  try {
+    const publicKey = await hpke.DeserializePublicKey(publicBytes);
+    const privateKey = await hpke.DeserializePrivateKey(seed, false);
+    const { encapsulatedSecret, ciphertext } = await hpke.Seal(publicKey, EMPTY);
+    await hpke.Open({ publicKey, privateKey }, encapsulatedSecret, ciphertext);
+    // The library's own class, which has the members of a CryptoKey.
+    return privateKey as CryptoKey;
+  } catch (error) {
+    return failedWith('mlkem768x25519')(error);
+  }
 }

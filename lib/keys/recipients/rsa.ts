@@ -1,5 +1,5 @@
 import { label } from '../../crypto/labels.js';
-import { damagedKey } from '../key.js';
+import { failedWith } from '../key.js';
 import { orUndefined, type RecipientType } from './recipient.js';
 
 const OAEP = { name: 'RSA-OAEP', hash: 'SHA-256', label: label('rsa') };
@@ -7,9 +7,8 @@ const OAEP = { name: 'RSA-OAEP', hash: 'SHA-256', label: label('rsa') };
 export const rsa: RecipientType = {
   async wrap(key, fileKey) {
     const publicKey = await key.publicKey(OAEP, ['encrypt']);
-    const wrapped = await orUndefined(crypto.subtle.encrypt(OAEP, publicKey, fileKey));
-    if (!wrapped) throw damagedKey();
-    return wrapped;
+    const wrapped = await crypto.subtle.encrypt(OAEP, publicKey, fileKey).catch(failedWith('rsa'));
+    return new Uint8Array(wrapped);
   },
 
   async unwrap(key, wrapped) {

@@ -1,0 +1,93 @@
+// The key files that a command names. Every message says which file it is about.
+import { SealpackError } from '../errors.js';
+import { invalidKey, reasonOf, refusalAt, type KeyContext, type LoadedKey } from '../keys/key.js';
+import { readKey, readPublicKeys } from '../keys/load.js';
+import type { Purpose } from '../keys/traits.js';
+import { nodeBackend } from '../node/backend.js';
+import type { Bytes } from '../util/bytes.js';
+import type { PassphraseSource } from './passphrase.js';
+import { canPrompt } from './prompt.js';
+import { printable } from './report.js';
+import { readSmallFile } from './text-file.js';
+
+/** Reads key files, and gets the passphrase of those that are encrypted. */
+export class KeyFiles {
+  readonly #passphrase: PassphraseSource;
+  #usedPassphrase = false;
+
+  constructor(passphrase: PassphraseSource) {
+    this.#passphrase = passphrase;
+  }
+
+  /** Whether a key has been unlocked from this source. */
+  hasUsed(source: PassphraseSource): boolean {
+    return this.#usedPassphrase && source === this.#passphrase;
+  }
+
+  /** Reads a file of one key, and gives what `use` makes of it. */
+  one<T>(path: string, use: (key: LoadedKey) => T | Promise<T>): Promise<T> {
+    return this.#read(path, async (bytes, context) => use(await readKey(bytes, context)));
+  }
+
+  /**
+   * Reads a file of one key or of several. A sound key that cannot do the job is left out, with a
+   * warning if that costs someone a package. A damaged one stops the command.
+   */
+  list(path: string, option: string, purpose: Purpose): Promise<LoadedKey[]> {
+    return this.#read(path, async (bytes, context) => {
+      const leftOut: SealpackError[] = [];
+      const onRefusal = (error: SealpackError) => {
+        if (reasonOf(error) !== 'unsuitable') throw error;
+        leftOut.push(error);
+      };
+      const keys = await readPublicKeys(bytes, context, { option, purpose, onRefusal });
+      if (keys.length === 0) throw leftOut[0] ?? invalidKey('This key set is empty. Add a key.');
+      if (purpose === 'encrypt') {
+        for (const { message } of leftOut) warn(`${path}: left out ${message}`);
+      }
+      return keys;
+    });
+  }
+
+  async #read<T>(path: string, read: (bytes: Bytes, context: KeyContext) => Promise<T>) {
+    const bytes = await readSmallFile(path);
+    const attempt = (passphrase?: string) =>
+      read(bytes, { backend: nodeBackend, passphrase, warn: (text) => warn(`${path}: ${text}`) });
+    try {
+      return await attempt().catch(async (error: unknown) => {
+        if (reasonOf(error) !== 'needs-passphrase') throw error;
+        return inEachNormalForm(await this.#passphraseOf(path), attempt);
+      });
+    } catch (error) {
+      throw error instanceof SealpackError ? refusalAt(path, error) : error;
+    }
+  }
+
+  #passphraseOf(path: string): Promise<string> {
+    if (!this.#passphrase.isStored && !canPrompt()) {
+      throw invalidKey(
+        'This key is encrypted and needs its passphrase. Give --key-passphrase-file or ' +
+          '--key-passphrase-env, or run this in a terminal.',
+      );
+    }
+    this.#usedPassphrase = true;
+    return this.#passphrase.read(`Passphrase for ${printable(path)}`);
+  }
+}
+
+/** OpenSSL takes a passphrase's bytes as they are, and systems differ in how they store an "é". */
+function inEachNormalForm<T>(given: string, attempt: (passphrase: string) => Promise<T>) {
+  let result = attempt(given);
+  for (const other of [given.normalize('NFC'), given.normalize('NFD')]) {
+    if (other === given) continue;
+    result = result.catch((error: unknown) => {
+      if (reasonOf(error) !== 'wrong-passphrase') throw error;
+      return attempt(other);
+    });
+  }
+  return result;
+}
+
+function warn(message: string): void {
+  process.stderr.write(`sealpack: warning: ${printable(message)}\n`);
+}

@@ -1,0 +1,59 @@
+// Which blocks of a PEM file are its keys.
+import type { KeyContext, KeyParts } from '../key.js';
+import { certificateOf, readDer } from './der-key.js';
+import { decryptPem } from './encrypted.js';
+import { numbered, type FoundKey } from './found-key.js';
+import { pemBlocks, toPem, type PemBlock } from './pem.js';
+
+/**
+ * The private keys in PEM text, else its public keys, else its first certificate. The others of a
+ * chain are no list: an issuer is neither a recipient nor a sender.
+ *
+ * @param sshKeys - The public keys that stand between the blocks.
+ */
+export function findInPem(text: string, sshKeys: readonly FoundKey[]): FoundKey[] {
+  const blocks = pemBlocks(text);
+  const labelled = (ending: string) => blocks.filter(({ label }) => label.endsWith(ending));
+  const found = (block: PemBlock): FoundKey => ({ read: (context) => readBlock(block, context) });
+
+  const privateKeys = labelled('PRIVATE KEY').map(found);
+  const publicKeys = [...labelled('PUBLIC KEY').map(found), ...sshKeys];
+  const certificates = labelled('CERTIFICATE');
+  const [first, ...others] =
+    [privateKeys, publicKeys].find((keys) => keys.length > 0) ??
+    certificates.slice(0, 1).map(found);
+  if (!first) return [];
+
+  const isCertificate = privateKeys.length + publicKeys.length === 0;
+  const passedOver = [
+    ...(privateKeys.length > 0 ? publicKeys : []),
+    ...withoutIssuers(certificates)
+      .filter((block) => !isCertificate || block !== certificates[0])
+      .map(found),
+  ];
+  return numbered([{ ...first, passedOver }, ...others]);
+}
+
+async function readBlock(block: PemBlock, context: KeyContext): Promise<KeyParts> {
+  const { der, dekInfo } = block.decode();
+  if (block.label === 'OPENSSH PRIVATE KEY') {
+    return (await import('./ssh-private.js')).readSshPrivateKey(der, context);
+  }
+  return readDer(dekInfo ? decryptPem(toPem(block.label, der, dekInfo), context) : der, context);
+}
+
+/** The certificates that have not issued another one of these. */
+function withoutIssuers(blocks: readonly PemBlock[]): PemBlock[] {
+  const names = blocks.map(namesOf);
+  const issuers = new Set(names.map((one) => one && one.issuer !== one.subject && one.issuer));
+  return blocks.filter((_, index) => !names[index] || !issuers.has(names[index].subject));
+}
+
+/** Undefined for a damaged certificate, which is refused only if it is the one to be used. */
+function namesOf(block: PemBlock): { subject: string; issuer: string } | undefined {
+  try {
+    return certificateOf(block.decode().der);
+  } catch {
+    return undefined;
+  }
+}

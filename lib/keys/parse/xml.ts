@@ -1,0 +1,34 @@
+// The <RSAKeyValue> of .NET's ToXmlString, which is a JWK's numbers under other names.
+import { damagedKey } from '../key.js';
+import { numbered, type FoundKey } from './found-key.js';
+import { readJwk } from './jwk.js';
+
+const ELEMENTS = {
+  n: 'Modulus',
+  e: 'Exponent',
+  d: 'D',
+  p: 'P',
+  q: 'Q',
+  dp: 'DP',
+  dq: 'DQ',
+  qi: 'InverseQ',
+};
+
+/** The keys in some XML. It may be escaped, as in a web.config, and its names may have a prefix. */
+export function findInXml(text: string): FoundKey[] {
+  const xml = text
+    .replace(/<!--.*?(-->|$)/gs, '')
+    .replaceAll('&lt;', '<')
+    .replaceAll('&gt;', '>')
+    .replace(/&#(x[ad]|1[03]);/gi, '')
+    .replace(/<(\/?)\w+:/g, '<$1');
+  const keys = xml.split('<RSAKeyValue').slice(1);
+  return numbered(keys.map((key) => ({ read: async () => readJwk(toJwk(key)) })));
+}
+
+function toJwk(xml: string): object {
+  if (!xml.includes('</RSAKeyValue')) throw damagedKey();
+  const content = (element: string) => RegExp(`<${element}>([^<]+)</`).exec(xml)?.[1];
+  const members = Object.entries(ELEMENTS).map(([name, element]) => [name, content(element)]);
+  return Object.fromEntries([['kty', 'RSA'], ...members]) as object;
+}
