@@ -4,12 +4,13 @@ import { createServer, request } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { json, text } from 'node:stream/consumers';
+import { buffer, json, text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { GetObjectCommand, HeadObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import { createAdaptorServer } from '@hono/node-server';
 import { expect } from 'chai';
-import express from 'express';
-import { decrypt, encrypt, readHeader } from 'sealpack';
+import fastify from 'fastify';
+import { decrypt, encrypt, readHeader, RekeyStream } from 'sealpack';
 import {
   cut,
   expectBytes,
@@ -26,9 +27,11 @@ import {
 } from '../support/helpers.ts';
 import { key, signedBy, signWith, stranger, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { useNginx } from '../support/nginx.ts';
 import { Bucket, useS3 } from '../support/s3.ts';
 
 const ID = /^[0-9a-f-]{36}$/;
+const origin = 'https://shop.example';
 const metadata = { name: '../escaped' };
 const writing = { to, signWith, flag: 'THEME', metadata };
 const reading = { key, signedBy, flag: 'THEME', limits: { maxSize: 16 * MiB } };
@@ -42,13 +45,19 @@ const streamOf = (whole) => Readable.from(cut(whole, 65536));
 describe('the recipe', () => {
   const path = useFolder();
   const recipes = {};
-  let modules, server;
+  let modules, server, port;
 
   before(async () => {
     const files = codeBlocks('docs/recipes.md')
       .filter(({ language }) => language === 'js')
       .map(({ code }) => [/^\/\/ (\w+\.js)\n/.exec(code)[1], code]);
-    modules = writeModules(Object.fromEntries(files), ['busboy', '@aws-sdk']);
+    modules = writeModules(Object.fromEntries(files), [
+      '@aws-sdk',
+      '@fastify',
+      'busboy',
+      'express',
+      'hono',
+    ]);
     for (const [name] of files) {
       recipes[name] = await import(pathToFileURL(join(modules.folder, name)).href);
     }
@@ -56,7 +65,7 @@ describe('the recipe', () => {
   after(() => modules.remove());
   afterEach(() => server?.close().closeAllConnections?.());
 
-  const start = (started) => listen((server = started));
+  const start = async (started) => (port = await listen((server = started)));
   const saved = () => readdirSync(path());
   const untilPartlySaved = () => until(() => saved().some((name) => statSync(path(name)).size));
 
@@ -152,7 +161,7 @@ describe('the recipe', () => {
 
   /** Sends the start of a request, and leaves it open. */
   function begin(part, { type, opening }, headers) {
-    const url = `http://127.0.0.1:${server.address().port}/packages`;
+    const url = `http://127.0.0.1:${port}/packages`;
     const options = { method: 'POST', headers: { 'content-type': type, ...headers }, agent: false };
     const sending = request(url, options).on('error', () => {});
     sending.write(Buffer.concat([Buffer.from(opening), part]));
@@ -174,7 +183,7 @@ describe('the recipe', () => {
   }
 
   function itReceives(makeServer, framing, stored) {
-    beforeEach(() => start(makeServer()));
+    beforeEach(async () => start(await makeServer()));
 
     it('saves an upload under a name of its own', async () => {
       const answer = await post(sealed, framing);
@@ -195,6 +204,11 @@ describe('the recipe', () => {
       expectRefusal(await post(damaged, framing), 422, 'BODY_TAMPERED');
     });
 
+    it('survives a body that fails at once, and keeps nothing', async () => {
+      const tiny = flip(await encrypt('', writing), -1);
+      expectRefusal(await post(tiny, framing), 422, 'BODY_TAMPERED');
+    });
+
     it('keeps nothing of a client that disconnects, and serves the next', async () => {
       const sending = begin(half, framing);
       await untilPartlySaved();
@@ -213,20 +227,144 @@ describe('the recipe', () => {
     });
   }
 
+  function itAllowsItsOrigin() {
+    it("lets a page of its origin send a preflight, and read each of the gate's answers", async () => {
+      const url = `http://127.0.0.1:${port}/packages`;
+      const asked = {
+        'access-control-request-method': 'POST',
+        'access-control-request-headers': 'sealpack-preflight',
+      };
+      const allowed = await fetch(url, { method: 'OPTIONS', headers: { origin, ...asked } });
+      expect(allowed.headers.get('access-control-allow-headers')).to.equal('sealpack-preflight');
+
+      for (const [status, body, headers] of [
+        [204, sealed.subarray(0, 4096), { 'sealpack-preflight': sealed.length }],
+        [415, MP4],
+        [422, damaged],
+        [201, sealed],
+      ]) {
+        const response = await fetch(url, {
+          method: 'POST',
+          body,
+          headers: { origin, ...headers },
+        });
+        await response.text();
+        expect(response.status).to.equal(status);
+        expect(response.headers.get('access-control-allow-origin')).to.equal(origin);
+      }
+    });
+  }
+
   describe('for node:http', () => {
     itReceives(() => recipes['http.js'].createReceiver(path(), reading), RAW, bytes);
 
     it('takes uploads on its one route only', async () => {
-      const url = `http://127.0.0.1:${server.address().port}`;
+      const url = `http://127.0.0.1:${port}`;
       expect((await fetch(`${url}/packages`)).status).to.equal(404);
       expect((await fetch(`${url}/other`, { method: 'POST' })).status).to.equal(404);
     });
   });
 
   describe('for Express', () => {
-    const app = () =>
-      express().post('/packages', recipes['express.js'].receivePackage(path(), reading));
-    itReceives(() => createServer(app()), RAW, bytes);
+    itReceives(() => recipes['express.js'].createReceiver(path(), reading), RAW, bytes);
+
+    it('gives an upload more than five minutes', () => {
+      expect(server.requestTimeout).to.be.above(createServer().requestTimeout);
+    });
+  });
+
+  describe('for Fastify', () => {
+    async function makeServer() {
+      const settings = { folder: path(), origin, options: reading };
+      return (await fastify().register(recipes['fastify.js'].packages, settings).ready()).server;
+    }
+
+    describe('with a package as the body', () => {
+      itReceives(makeServer, RAW, bytes);
+      itAllowsItsOrigin();
+    });
+
+    describe('with a form', () => {
+      itReceives(makeServer, FORM, bytes);
+
+      it('refuses one with no file, or that ends inside its file', async () => {
+        const noFile = { ...FORM, opening: FORM.opening.replace(/; filename=".*"/, '') };
+        expectRefusal(await post(Buffer.from('Hello'), noFile), 415, 'NOT_A_PACKAGE');
+        expectRefusal(await post(half, { ...FORM, closing: '' }), 422, 'TRUNCATED');
+      });
+    });
+  });
+
+  describe('for Hono', () => {
+    const app = () => recipes['hono.js'].createApp(path(), origin, reading);
+    // Its own Request and Response would otherwise stay as globals for all later specs.
+    const makeServer = () =>
+      createAdaptorServer({ fetch: app().fetch, overrideGlobalObjects: false });
+    itReceives(makeServer, RAW, bytes);
+    itAllowsItsOrigin();
+  });
+
+  describe('for nginx', () => {
+    const startNginx = useNginx();
+    const { code } = codeBlocks('docs/recipes.md').find(({ language }) => language === 'nginx');
+    itReceives(() => recipes['http.js'].createReceiver(path(), reading), RAW, bytes);
+    beforeEach(async () => (port = await startNginx(code.replace(':3000', `:${port}`))));
+
+    it('refuses a wrong file of a declared 1 GiB from its first bytes', async () => {
+      const sending = begin(MP4, RAW, { 'content-length': 2 ** 30 });
+      expectRefusal(await answerTo(sending), 415, 'NOT_A_PACKAGE');
+    });
+  });
+
+  describe('for expiry, audience, no downgrade and once only', () => {
+    const claims = { expires: new Date(Date.now() + 3_600_000), audience: 'shop', version: 3 };
+    const make = (changes, content = 'Hello') =>
+      encrypt(content, { ...writing, metadata: { ...claims, ...changes } });
+    const reasonFor = async (whole) => (await post(whole, RAW)).message;
+
+    beforeEach(() => {
+      const state = { version: 2, ids: new Set() };
+      return start(createServer(recipes['once.js'].receiveOnce(path(), 'shop', state, reading)));
+    });
+
+    it('refuses a package whose claim is wrong or missing', async () => {
+      for (const [name, wrong, reason] of [
+        ['expires', new Date(Date.now() - 1000), /expired/],
+        ['audience', 'forum', /another service/],
+        ['version', 1, /newer version/],
+      ]) {
+        expect(await reasonFor(await make({ [name]: wrong }))).to.match(reason);
+        expect(await reasonFor(await make({ [name]: undefined }))).to.match(reason);
+      }
+      expect(saved()).to.deep.equal([]);
+    });
+
+    it('takes a package once, also after a rekey, and then no older one', async () => {
+      const first = await make();
+      const { id } = await post(first, RAW);
+      const rekeyed = await buffer(new RekeyStream({ key, signedBy, to }).end(first));
+      expect(await reasonFor(first)).to.match(/already used/);
+      expect(await reasonFor(rekeyed)).to.match(/already used/);
+      expect(await reasonFor(await make({ version: 2 }))).to.match(/newer version/);
+      expectSaved(id, Buffer.from('Hello'));
+    });
+
+    it('does not use a package up on a preflight, or on a body that fails', async () => {
+      const whole = await make();
+      const sending = begin(whole, RAW, { 'sealpack-preflight': whole.length }).end();
+      expect((await once(sending, 'response'))[0].resume().statusCode).to.equal(204);
+      expectRefusal(await post(flip(whole, -1), RAW), 422, 'BODY_TAMPERED');
+      expect((await post(whole, RAW)).status).to.equal(201);
+    });
+
+    it('takes only one of two copies that are under way at once', async () => {
+      const whole = await make({}, bytes);
+      const slow = begin(whole.subarray(0, MiB), RAW);
+      await untilPartlySaved();
+      const { id } = await post(whole, RAW);
+      expect((await answerTo(slow.end(whole.subarray(MiB)))).message).to.match(/already used/);
+      expectSaved(id, bytes);
+    });
   });
 
   describe('for multipart forms', () => {
@@ -240,7 +378,7 @@ describe('the recipe', () => {
       const body = new FormData();
       body.append('file', new Blob([sealed]), 'skin.theme');
       body.append('other', new Blob([MP4]), 'holiday.mp4');
-      const response = await fetch(`http://127.0.0.1:${server.address().port}/`, {
+      const response = await fetch(`http://127.0.0.1:${port}/`, {
         method: 'POST',
         body,
       });

@@ -1,100 +1,21 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { mkdtemp, rm, stat, truncate, writeFile } from 'node:fs/promises';
-import { createServer, request, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { stat } from 'node:fs/promises';
+import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
-import { expect } from 'chai';
-import { EncryptStream, generateKeyPair, readHeader, type EncryptOptions } from 'sealpack';
-import { createGate } from 'sealpack/http';
-import { useChromium } from '../support/chromium.ts';
 import { needs } from '../support/needs.ts';
-
-const GIB = 2 ** 30;
-const REFUSALS = [
-  ['a renamed video', 415, 'ERR_SEALPACK_NOT_A_PACKAGE', 'This is an MP4 video, not a THEME'],
-  ['a forged package', 403, 'ERR_SEALPACK_UNTRUSTED_SIGNER', 'signed by an unknown key'],
-  ['a package for another key', 422, 'ERR_SEALPACK_NO_MATCHING_KEY', 'for another receiver'],
-] as const;
-
-type Client = (path: string) => Promise<{ status: number; body: string }>;
+import { useWrongUploads, type Client } from '../support/wrong-uploads.ts';
 
 describe('a wrong upload of 1 GiB, with no check before it', () => {
-  let folder: string;
-  let server: Server;
-  let url: string;
-  let bytesRead: Promise<number>[];
-
-  /** A sparse file: only its start takes room on the disk. */
-  async function writeSparse(name: string, start: Buffer, length: number) {
-    await writeFile(join(folder, name), start);
-    await truncate(join(folder, name), length);
-  }
-
-  async function writeSparsePackage(name: string, options: EncryptOptions) {
-    const encryptor = new EncryptStream({ ...options, flag: 'THEME', size: GIB });
-    const [header] = await once(encryptor, 'data');
-    encryptor.destroy();
-    await writeSparse(name, header, (await readHeader(header)).packageSize!);
-  }
-
-  before(async () => {
-    folder = await mkdtemp(join(tmpdir(), 'sealpack-spec-'));
-    const [receiver, other] = [await generateKeyPair('x25519'), await generateKeyPair('x25519')];
-    const [sender, forger] = [await generateKeyPair('ed25519'), await generateKeyPair('ed25519')];
-    const [[video], [forged], [foreign]] = REFUSALS;
-    await writeSparse(video, Buffer.from('\0\0\0\x18ftypmp42'), GIB);
-    await writeSparsePackage(forged, { to: receiver.publicKey, signWith: forger.privateKey });
-    await writeSparsePackage(foreign, { to: other.publicKey, signWith: sender.privateKey });
-
-    const gate = createGate({
-      key: receiver.privateKey,
-      signedBy: sender.publicKey,
-      flag: 'THEME',
-      limits: { maxSize: 2 * GIB },
-    });
-    server = createServer((request, response) => {
-      if (request.method === 'GET') {
-        response.writeHead(200, { 'content-type': 'text/html' }).end('<input type="file">');
-        return;
-      }
-      const { socket } = request;
-      bytesRead.push(new Promise((resolve) => socket.on('close', () => resolve(socket.bytesRead))));
-      gate.receive(request, response, () => response.writeHead(201).end('{}'));
-    });
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
-  });
-
-  after(async () => {
-    server.close().closeAllConnections();
-    await rm(folder, { recursive: true });
-  });
-
-  function itIsRefused(client: Client, how = '') {
-    for (const [name, status, code, reason] of REFUSALS) {
-      it(`gets ${status} and the reason for ${name}${how}, with at most 2 MiB read`, async () => {
-        bytesRead = [];
-        const answer = await client(join(folder, name));
-        expect(answer.status).to.equal(status);
-        expect(JSON.parse(answer.body)).to.include({ status, code });
-        expect(JSON.parse(answer.body).message).to.include(reason);
-        // One request: a client that saw only a reset might have sent it again.
-        expect(bytesRead).to.have.length(1);
-        expect(await bytesRead[0]).to.be.within(1, 2 * 2 ** 20);
-      });
-    }
-  }
+  const { site, itIsRefused } = useWrongUploads();
 
   describe('from http.request', () => {
     itIsRefused(async (path) => {
       const headers = { 'content-length': (await stat(path)).size };
       const file = createReadStream(path);
-      const sending = file.pipe(request(url, { method: 'POST', headers }));
+      const sending = file.pipe(request(site.url, { method: 'POST', headers }));
       const [response] = await once(sending, 'response');
       // The write that is under way can fail after the answer has come.
       sending.on('error', () => undefined).on('close', () => file.destroy());
@@ -106,7 +27,7 @@ describe('a wrong upload of 1 GiB, with no check before it', () => {
     itIsRefused(async (path) => {
       const body = createReadStream(path);
       try {
-        const response = await fetch(url, { method: 'POST', body, duplex: 'half' });
+        const response = await fetch(site.url, { method: 'POST', body, duplex: 'half' });
         return { status: response.status, body: await response.text() };
       } finally {
         body.destroy();
@@ -127,46 +48,12 @@ describe('a wrong upload of 1 GiB, with no check before it', () => {
           ...options,
           '-T',
           path,
-          `${url}upload`,
+          `${site.url}upload`,
         ]);
         const [body, status] = stdout.split('\n');
         return { status: Number(status), body };
       };
     itIsRefused(curl([]));
     itIsRefused(curl(['-H', 'Expect:']), ' without "Expect"');
-  });
-
-  describe('from Chromium', () => {
-    const newPage = useChromium();
-
-    const chromium =
-      (send: (input: HTMLInputElement) => ReturnType<Client>): Client =>
-      async (path) => {
-        const page = await newPage();
-        await page.goto(url);
-        await page.setInputFiles('input', path);
-        return page.locator('input').evaluate(send);
-      };
-
-    itIsRefused(
-      chromium(async ({ files }) => {
-        const response = await fetch('/', { method: 'POST', body: files![0] });
-        return { status: response.status, body: await response.text() };
-      }),
-      ' by fetch',
-    );
-
-    itIsRefused(
-      chromium(
-        ({ files }) =>
-          new Promise((resolve) => {
-            const xhr = new XMLHttpRequest();
-            xhr.onloadend = () => resolve({ status: xhr.status, body: xhr.responseText });
-            xhr.open('POST', '/');
-            xhr.send(files![0]);
-          }),
-      ),
-      ' by XMLHttpRequest',
-    );
   });
 });
