@@ -46,6 +46,8 @@ function free(spent: Buffer): void {
 
 /** Copies a cipher's output to the start of `output`, and frees it. */
 function move(result: Buffer, output: Bytes): void {
+  // workerd's `fill` refuses an empty value.
+  if (result.length === 0) return;
   // Buffer's `fill` is a plain memory copy, where `set` goes word by word into what workers share.
   Buffer.from(output.buffer, output.byteOffset, result.length).fill(result);
   free(result);
