@@ -1,12 +1,22 @@
+// The command beside `age`, with X25519 keys, on a file that does not compress and is in the page
+// cache. Each figure is a whole process, start-up included, and the contenders take turns. A pipe is
+// fed by `cat`, whose processor time is counted too. Output to a disk is synced before the clock stops.
 import { rm } from 'node:fs/promises';
-import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { atLeast, median, spread, table, targets } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
+import { scaled } from '../support/mode.js';
 import { alternate, exec, expectDigest, pathOf, writeSample } from '../support/run.js';
 
-const SIZE = 2 * GiB;
-const ROUNDS = { null: 11, disk: 5 };
+const SIZE = scaled(2 * GiB, 256 * MiB);
+
+/** Lines for bash, in which "$@" is the command. */
+const ROUTES = {
+  'file to null': { rounds: scaled(5, 1), line: '"$@" -o /dev/null "$IN"' },
+  'pipe to null': { rounds: scaled(3, 1), line: 'cat "$IN" | "$@" > /dev/null' },
+  'file to disk': { rounds: scaled(2, 1), line: '"$@" -o output "$IN" && sync output' },
+  'pipe to disk': { rounds: scaled(2, 1), line: 'cat "$IN" | "$@" > output && sync output' },
+};
 
 export async function run(cwd) {
   const sealpack = [process.execPath, pathOf('../dist/bundle/cli.js')];
@@ -32,39 +42,58 @@ export async function run(cwd) {
     ],
   ];
 
+  async function time(line, [command, input]) {
+    const script = `set -o pipefail; TIMEFORMAT='%R %U %S'; time { ${line}; }`;
+    const env = { ...process.env, IN: input, LC_ALL: 'C' };
+    const { stderr } = await exec('bash', ['-c', script, 'bash', ...command], { cwd, env });
+    const [seconds, user, system] = stderr.trim().split('\n').at(-1).split(' ').map(Number);
+    return { rate: SIZE / MiB / seconds, processor: (user + system) / (SIZE / GiB) };
+  }
+
+  // Sealed from a pipe and opened from a file, so that both ways of reading are checked.
   const jobs = [];
   for (const [index, [name, seal, open]] of contenders.entries()) {
-    await call([...seal, '-o', `sealed-${index}`, 'plain']);
+    await time(`cat "$IN" | "$@" > sealed-${index} && sync sealed-${index}`, [seal, 'plain']);
     await call([...open, '-o', 'output', `sealed-${index}`]);
     await expectDigest(join(cwd, 'output'), digest, name);
     await rm(join(cwd, 'output'));
     jobs.push([seal, 'plain'], [open, `sealed-${index}`]);
   }
 
-  const ratesTo = (output, rounds) =>
-    alternate(rounds, jobs, async ([command, input]) => {
-      await call(['sync']);
-      const start = performance.now();
-      await call([...command, '-o', output, input]);
-      // sealpack has synced already; age has not.
-      if (output !== devNull) await call(['sync', output]);
-      const rate = SIZE / MiB / ((performance.now() - start) / 1000);
+  const results = {};
+  for (const [route, { rounds, line }] of Object.entries(ROUTES)) {
+    results[route] = await alternate(rounds, jobs, async (job) => {
+      const result = await time(line, job);
       await rm(join(cwd, 'output'), { force: true });
-      return rate;
+      return result;
     });
-  const toNull = await ratesTo(devNull, ROUNDS.null);
-  const toDisk = await ratesTo('output', ROUNDS.disk);
+  }
 
-  const pair = (rates, index) => rates.slice(2 * index, 2 * index + 2);
-  const overAge = (rates) => pair(rates, 1).map((ours, way) => median(ours) / median(rates[way]));
+  /** A contender's figures for encrypting, and for decrypting. */
+  const pair = (route, index, figure) =>
+    results[route].slice(2 * index, 2 * index + 2).map((runs) => runs.map((run) => run[figure]));
+  const rows = Object.keys(ROUTES).flatMap((route) =>
+    contenders.map(([name], index) => [
+      route,
+      name,
+      ...pair(route, index, 'rate').map(spread),
+      pair(route, index, 'processor')
+        .map((seconds) => median(seconds).toFixed(2))
+        .join(' / '),
+    ]),
+  );
+  function overAge(route) {
+    const [age, ours] = [0, 1].map((index) => pair(route, index, 'rate').map(median));
+    return ours.map((rate, way) => rate / age[way]);
+  }
+  const [encrypting, decrypting] = overAge('file to null');
   return [
-    table(
-      ['MiB/s', 'encrypt to null', 'decrypt to null', 'encrypt to disk', 'decrypt to disk'],
-      contenders.map(([name], index) => [
-        name,
-        ...[...pair(toNull, index), ...pair(toDisk, index)].map(spread),
-      ]),
-    ),
-    targets([atLeast('sealpack against `age`, to the null device', 1, overAge(toNull))]),
+    table(['route', 'command', 'encrypt, MiB/s', 'decrypt, MiB/s', 'processor s/GiB'], rows),
+    targets([
+      atLeast('Encrypting a file to the null device, against `age`', 1, [encrypting]),
+      atLeast('Decrypting a file to the null device, against `age`', 1.5, [decrypting]),
+      atLeast('From a pipe to the null device, against `age`', 0.8, overAge('pipe to null')),
+      atLeast('From a pipe to a disk, against `age`', 0.8, overAge('pipe to disk')),
+    ]),
   ];
 }

@@ -54,13 +54,12 @@ function readDescriptor(): Reading {
  */
 function readPipe(): Reading | undefined {
   const waiting: Bytes[] = [];
+  const spare: Bytes[] = [];
+  let lent: Bytes | undefined;
   let arrival = deferred<undefined>();
 
-  // Besides those that wait, one buffer is with the caller and one with the system.
-  const ring: Bytes[] = [];
-  let turn = 0;
   const onread = {
-    buffer: () => (ring[turn++ % (READS_AHEAD + 2)] ??= new Uint8Array(PIPE_SIZE)),
+    buffer: () => spare.pop() ?? new Uint8Array(PIPE_SIZE),
     callback(length: number, memory: Bytes) {
       waiting.push(memory.subarray(0, length));
       arrival.resolve(undefined);
@@ -80,13 +79,14 @@ function readPipe(): Reading | undefined {
 
   return {
     async next() {
+      if (lent) spare.push(new Uint8Array(lent.buffer));
       while (waiting.length === 0 && !socket.readableEnded) {
         if (socket.errored) throw socket.errored;
         arrival = deferred();
         socket.resume();
         await arrival.promise;
       }
-      return waiting.shift();
+      return (lent = waiting.shift());
     },
     stop: () => socket.destroy(),
   };

@@ -4,6 +4,8 @@ import type { RunOptions } from '../types.js';
 import { abortable } from '../util/async.js';
 import type { Input } from './fs/input.js';
 import type { Output, Target } from './fs/output.js';
+import { processPiped } from './piped-body.js';
+import { withPipePool, withPool } from './workers/pool.js';
 
 /** Runs an operation from an input to a target, which is not touched until the header is accepted. */
 export async function transfer<H>(
@@ -22,30 +24,18 @@ export async function transfer<H>(
       if (!signal?.aborted) onProgress?.(progress);
     };
     await output.write(headerBytes);
-    if (file && suitsParallel(body, file)) {
-      const { withPool } = await import('./workers/pool.js');
+    if (!file) {
+      // An abort must stop the workers even if the pipe stays silent.
+      await withPipePool(body.task, (pool) =>
+        abortable(processPiped(body, reader, pool, deliver), signal),
+      );
+    } else if (suitsParallel(body, file)) {
       await withPool(body.task, file, (pool) => processInParallel(body, file, pool, deliver));
     } else {
-      await deliverOverlapped(pieces, deliver);
+      for await (const piece of pieces) await deliver(piece);
     }
   });
   return header;
-}
-
-/** Makes each piece while the one before it is being written. */
-async function deliverOverlapped(
-  pieces: AsyncIterable<Piece>,
-  deliver: (piece: Piece) => Promise<void>,
-): Promise<void> {
-  const iterator = pieces[Symbol.asyncIterator]();
-  for (let next = await iterator.next(); !next.done;) {
-    const delivery = deliver(next.value);
-    const coming = iterator.next();
-    // Its failure is reported once all that came before it is written.
-    coming.catch(() => undefined);
-    await delivery;
-    next = await coming;
-  }
 }
 
 /** Commits the output if `fill` succeeds, and otherwise discards it. */

@@ -1,9 +1,11 @@
 import { existsSync, fstatSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { RUN_MEMORY, type Job, type Pool } from '../../core/parallel.js';
-import type { BodyTask } from '../../crypto/body-cipher.js';
+import type { BodyTask, Run } from '../../crypto/body-cipher.js';
+import type { Bytes } from '../../util/bytes.js';
 import type { RegularFile } from '../fs/input.js';
+import type { PipePool } from '../piped-body.js';
 import { borrowMemory, returnMemory } from './shared-memory.js';
 
 /** Below this, the work is done before a worker has started. */
@@ -17,12 +19,17 @@ const RUNS = { alone: 2, withWorkers: 8 };
 
 let running = 0;
 
-/** What a worker is started with. `dev` and `ino` say which file `fd` must name. */
-export interface WorkerData {
-  readonly task: BodyTask;
+/** A file that workers read for themselves. `dev` and `ino` say which one `fd` must name. */
+export interface SharedFile {
   readonly fd: number;
   readonly dev: bigint;
   readonly ino: bigint;
+}
+
+/** What a worker is started with. With a file it is sent jobs, and without one, runs. */
+export interface WorkerData {
+  readonly task: BodyTask;
+  readonly file: SharedFile | undefined;
 }
 
 /** To a job: what the body cipher gave, or undefined if the job was not done. */
@@ -31,7 +38,7 @@ export type Reply = 'ready' | number | undefined;
 interface PoolWorker {
   /** How many more jobs it can take now. */
   room(): number;
-  take(job: Job): Promise<number | undefined>;
+  take(job: Job | Run): Promise<number | undefined>;
   stop(): Promise<unknown>;
 }
 
@@ -45,41 +52,76 @@ export async function withPool(
   const length = workers.length > 0 ? RUNS.withWorkers : RUNS.alone;
   const memory = Array.from({ length }, () => borrowMemory(RUN_MEMORY));
   try {
-    await use({
-      memory,
-      offer(job) {
-        const [idlest] = workers.toSorted((a, b) => b.room() - a.room());
-        return idlest?.room() ? idlest.take(job) : undefined;
-      },
-    });
+    await use({ memory, offer: (job) => offerTo(workers, job) });
   } finally {
     await Promise.all(workers.map((worker) => worker.stop()));
     memory.forEach(returnMemory);
   }
 }
 
+/** The same for a pipe. Its workers start once enough has come through it. */
+export async function withPipePool(
+  task: BodyTask,
+  use: (pool: PipePool) => Promise<void>,
+): Promise<void> {
+  const memory: Bytes[] = [];
+  let workers: PoolWorker[] = [];
+  let starting: Promise<unknown> | undefined;
+  let offered = 0;
+  try {
+    await use({
+      maxRuns: () => (workers.length > 0 ? RUNS.withWorkers : RUNS.alone),
+      borrow() {
+        const more = borrowMemory(RUN_MEMORY);
+        memory.push(more);
+        return more;
+      },
+      offer(run) {
+        offered += run.input.length;
+        if (offered >= MIN_SIZE_FOR_WORKERS) {
+          starting ??= startWorkers(task).then((started) => (workers = started));
+        }
+        return offerTo(workers, run);
+      },
+    });
+    // Not after a failure, which can leave runs under way.
+    memory.forEach(returnMemory);
+  } finally {
+    // Nor may those runs start workers.
+    await (starting ??= Promise.resolve());
+    await Promise.all(workers.map((worker) => worker.stop()));
+  }
+}
+
+function offerTo(workers: PoolWorker[], job: Job | Run): Promise<number | undefined> | undefined {
+  const [idlest] = workers.toSorted((a, b) => b.room() - a.room());
+  return idlest?.room() ? idlest.take(job) : undefined;
+}
+
 /** As many as there are cores to spare, which may be none. */
-async function startWorkers(task: BodyTask, fd: number): Promise<PoolWorker[]> {
+async function startWorkers(task: BodyTask, fd?: number): Promise<PoolWorker[]> {
   const most = Math.min(availableParallelism() - 1, MAX_WORKERS);
   const workers: PoolWorker[] = [];
   try {
     const { workerUrl } = await import('./location.js');
     if (!workerUrl || !existsSync(workerUrl)) return [];
-    const { dev, ino } = fstatSync(fd, { bigint: true });
-    while (running < most) workers.push(startWorker(workerUrl, { task, fd, dev, ino }));
+    const { Worker } = await import('node:worker_threads');
+    const workerData: WorkerData = { task, file: fd === undefined ? undefined : sharedFile(fd) };
+    // A worker's garbage is small objects that hold native memory, so collect it often.
+    const options = { workerData, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 8 } };
+    while (running < most) workers.push(asPoolWorker(new Worker(workerUrl, options)));
   } catch {
     // Workers only add speed. Node's permission model, for one, can forbid them.
   }
   return workers;
 }
 
-function startWorker(url: URL, workerData: WorkerData): PoolWorker {
-  const worker = new Worker(url, {
-    workerData,
-    execArgv: [],
-    // A worker's garbage is small objects that hold native memory, so collect it often.
-    resourceLimits: { maxYoungGenerationSizeMb: 8 },
-  });
+function sharedFile(fd: number): SharedFile {
+  const { dev, ino } = fstatSync(fd, { bigint: true });
+  return { fd, dev, ino };
+}
+
+function asPoolWorker(worker: Worker): PoolWorker {
   running++;
 
   // Replies come in the order of their jobs.

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { expect } from 'chai';
 import { decrypt, decryptFile, DecryptStream, encrypt, encryptFile } from 'sealpack';
-import { script } from '../support/cli.ts';
+import { script, shell } from '../support/cli.ts';
 import {
   expectBytes,
   failure,
@@ -16,6 +16,7 @@ import {
 } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { needs } from '../support/needs.ts';
+import { useWorkers } from '../support/workers.ts';
 
 const KINDS = {
   unsigned: [{ to }, { key }],
@@ -29,28 +30,13 @@ describe('a large file', function () {
   this.timeout(120_000);
   const path = useFolder();
   const read = (name) => fs.readFileSync(path(name));
-  let bytes, workers, answers;
-
-  function watch(worker) {
-    workers.push(worker);
-    worker.on('message', (reply) => reply !== 'ready' && answers++);
-  }
-
-  /** Holds this thread up until a worker has had time to start, however slow the machine is. */
-  function onProgress() {
-    if (answers === 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
-  }
+  const { seen, expectAllGone, onProgress } = useWorkers();
+  let bytes;
 
   before(() => (bytes = plaintext(72 * MiB + 12345)));
   after(() => (bytes = undefined));
 
-  beforeEach(() => {
-    [workers, answers] = [[], 0];
-    process.on('worker', watch);
-    fs.writeFileSync(path('plain'), bytes);
-  });
-
-  afterEach(() => process.off('worker', watch));
+  beforeEach(() => fs.writeFileSync(path('plain'), bytes));
 
   for (const [kind, [sealing, opening]] of Object.entries(KINDS)) {
     it(`round-trips on and around the end of a run, ${kind}, without workers`, async () => {
@@ -62,7 +48,7 @@ describe('a large file', function () {
         await decryptFile(path('sealed'), path('out'), opening);
         expectBytes(read('out'), bytes.subarray(0, size));
       }
-      expect(workers).to.eql([]);
+      expect(seen.workers).to.eql([]);
     });
   }
 
@@ -71,26 +57,23 @@ describe('a large file', function () {
       needs(this, 'a second core', availableParallelism() > 1);
     });
 
-    const expectAllGone = () =>
-      expect(workers.map((worker) => worker.threadId)).to.eql(workers.map(() => -1));
-
     for (const [kind, [sealing, opening]] of Object.entries(KINDS)) {
       it(`is sealed by workers, ${kind}, into what a stream opens`, async () => {
         await encryptFile(path('plain'), path('sealed'), { ...sealing, onProgress });
-        expect(answers).to.be.above(0);
+        expect(seen.answers).to.be.above(0);
         expectAllGone();
         expectBytes((await run(new DecryptStream(opening), read('sealed'))).data, bytes);
       });
 
       it(`is opened by workers, ${kind}, with progress in order`, async () => {
         fs.writeFileSync(path('sealed'), await encrypt(bytes, sealing));
-        const seen = [];
-        const record = (progress) => seen.push(progress) && onProgress();
+        const steps = [];
+        const record = (progress) => steps.push(progress) && onProgress();
         await decryptFile(path('sealed'), path('out'), { ...opening, onProgress: record });
-        expect(answers).to.be.above(0);
+        expect(seen.answers).to.be.above(0);
         expectBytes(read('out'), bytes);
-        expect(seen).to.eql(seen.toSorted((a, b) => a.bytes - b.bytes));
-        expect(seen.at(-1)).to.eql({ bytes: bytes.length, total: bytes.length });
+        expect(steps).to.eql(steps.toSorted((a, b) => a.bytes - b.bytes));
+        expect(steps.at(-1)).to.eql({ bytes: bytes.length, total: bytes.length });
       });
 
       it(`fails as a stream does when it is damaged, ${kind}, after the same bytes`, async () => {
@@ -111,8 +94,30 @@ describe('a large file', function () {
           });
           expectBytes(read('released'), stream.data);
         }
-        expect(answers).to.be.above(0);
+        expect(seen.answers).to.be.above(0);
         expectAllGone();
+      });
+
+      it(`passes through the command's pipes, ${kind}, whole or up to its damage`, async () => {
+        const keys = { to, key, signWith, signedBy };
+        for (const [name, text] of Object.entries(keys)) fs.writeFileSync(path(name), text);
+        const sh = (line) => shell(`set -o pipefail; ${line}`, { cwd: path() });
+        const sealer = `sealpack encrypt --to to ${sealing.signWith ? '--sign-with signWith' : ''}`;
+        const opener = 'sealpack decrypt --key key';
+        const thrice = 'cat plain plain plain';
+        const whole = await sh(
+          `${thrice} | ${sealer} | tee sealed | ${opener} | cmp - <(${thrice})`,
+        );
+        expect(whole).to.include({ status: 0, stderr: '' });
+
+        fs.writeFileSync(path('sealed'), flip(read('sealed'), 200 * MiB));
+        const stream = await run(new DecryptStream(opening), read('sealed'));
+        const { status, stderr } = await sh(`${opener} < <(cat sealed 2> /dev/null) > out`);
+        expect([status, stderr]).to.eql([
+          1,
+          `sealpack: ${stream.error.message} [${stream.error.code}]\n`,
+        ]);
+        expectBytes(read('out'), stream.data);
       });
 
       it(`is finished, ${kind}, when its workers die with runs in hand`, async () => {
@@ -120,7 +125,7 @@ describe('a large file', function () {
           worker.once('message', () => {
             const post = worker.postMessage.bind(worker);
             worker.postMessage = (request) => {
-              answers++;
+              seen.answers++;
               worker.terminate();
               post(request);
             };
@@ -131,7 +136,7 @@ describe('a large file', function () {
         } finally {
           process.off('worker', kill);
         }
-        expect(answers).to.be.above(0);
+        expect(seen.answers).to.be.above(0);
         expectBytes((await decrypt(read('sealed'), opening)).data, bytes);
       });
     }
@@ -140,7 +145,7 @@ describe('a large file', function () {
       const names = ['a', 'b', 'c', 'd', 'e'];
       let most = 0;
       const count = () =>
-        (most = Math.max(most, workers.filter(({ threadId }) => threadId > 0).length));
+        (most = Math.max(most, seen.workers.filter(({ threadId }) => threadId > 0).length));
       await Promise.all(
         names.map((name) => encryptFile(path('plain'), path(name), { to, onProgress: count })),
       );
@@ -175,8 +180,8 @@ describe('a large file', function () {
       const error = await failure(encryptFile(path('plain'), path('sealed'), options));
       expect(error.cause ?? error).to.equal(reason);
       expect(fs.readdirSync(path())).to.eql(['plain']);
-      expect(workers).not.to.eql([]);
-      await until(() => workers.every(({ threadId }) => threadId === -1));
+      expect(seen.workers).not.to.eql([]);
+      await until(() => seen.workers.every(({ threadId }) => threadId === -1));
     });
 
     it('is sealed where Node forbids workers', async () => {

@@ -1,0 +1,52 @@
+// One pass over each use of the workers. large-files.slow.ts has the rest.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import { expect } from 'chai';
+import { decryptFile, encryptFile } from 'sealpack';
+import { expectBytes, failure, flip, MiB, plaintext, useFolder } from '../support/helpers.ts';
+import { key, to } from '../support/keys.ts';
+import { needs } from '../support/needs.ts';
+import { useWorkers } from '../support/workers.ts';
+
+describe('worker threads', () => {
+  const path = useFolder();
+  const { seen, expectAllGone, onProgress } = useWorkers();
+  const opening = { key, signedBy: 'anyone', onProgress };
+  const read = (name) => fs.readFileSync(path(name));
+
+  before(function () {
+    needs(this, 'a second core', availableParallelism() > 1);
+  });
+
+  function expectWorkDone() {
+    expect(seen.answers).to.be.above(0);
+    expectAllGone();
+    seen.answers = 0;
+  }
+
+  it('seal a large file, and find the first damage in it', async () => {
+    fs.writeFileSync(path('plain'), plaintext(65 * MiB));
+    const { headerLength } = await encryptFile(path('plain'), path('sealed'), { to, onProgress });
+    expectWorkDone();
+    fs.writeFileSync(path('sealed'), flip(flip(read('sealed'), 60 * MiB), 62 * MiB));
+    const { code, offset } = await failure(decryptFile(path('sealed'), path('out'), opening));
+    expect(code).to.equal('ERR_SEALPACK_BODY_TAMPERED');
+    expect(offset).to.equal(60 * MiB - ((60 * MiB - headerLength) % (16384 + 16)));
+    expectWorkDone();
+  });
+
+  it('join in on a long pipe, and what they seal opens as a file', async () => {
+    const bytes = plaintext(96 * MiB + 5);
+    execFileSync('mkfifo', [path('fifo')]);
+    await Promise.all([
+      writeFile(path('fifo'), bytes),
+      encryptFile(path('fifo'), path('sealed'), { to, onProgress }),
+    ]);
+    expectWorkDone();
+    await decryptFile(path('sealed'), path('out'), opening);
+    expectWorkDone();
+    expectBytes(read('out'), bytes);
+  });
+});
