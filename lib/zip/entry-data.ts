@@ -1,10 +1,10 @@
 // One entry's bytes: inflated, counted, and held to their checksum.
 import { pipeline } from 'node:stream';
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
-import { isRecord } from '../util/arguments.js';
 import { BLOCK_SIZE, blockEnd, type Content } from './content.js';
 import type { Directory, ZipEntry } from './directory.js';
 import { badEntry } from './names.js';
+import { codeOf } from './system-errors.js';
 
 /** Up to this size, a stream and its trips to the thread pool would cost more than the inflating. */
 const SMALL_ENTRY = 256 * 1024;
@@ -63,7 +63,7 @@ async function* inflated(content: Content, start: number, entry: ZipEntry): Asyn
       yield* pipeline(stored(content, start, entry), inflater, () => undefined);
     }
   } catch (error) {
-    const code = isRecord(error) ? error.code : undefined;
+    const code = codeOf(error);
     if (code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(entry);
     if (code !== 'Z_DATA_ERROR' && code !== 'Z_BUF_ERROR') throw error;
     throw badEntry(entry.path, 'is damaged: it cannot be inflated.', error);

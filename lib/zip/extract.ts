@@ -4,28 +4,24 @@
 // there. So the file system itself says which names collide on it, by case, by Unicode
 // normalisation or by a short name, and no entry can be written through another.
 import { closeSync, mkdirSync, openSync, utimesSync, writeFile, writeFileSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { toPath } from '../node/fs/input.js';
-import { syncDirectory, syncFile } from '../node/fs/system-calls.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
 import { readingAhead, type Content } from './content.js';
 import type { Directory, ZipEntry } from './directory.js';
 import { checkReadable, entryData } from './entry-data.js';
-import { inOrder } from './in-order.js';
 import { badEntry, checkNameOnThisSystem } from './names.js';
 import { checkZipLimit, type ExtractOptions, type ZipLimits } from './options.js';
-import { codeOf, fillFolder } from './staged-folder.js';
+import { fillFolder } from './staged-folder.js';
+import { syncTree } from './sync.js';
+import { codeOf, withPath } from './system-errors.js';
 
 /** Less than this is written on the spot: a trip to the thread pool would take longer. */
 const LARGE_WRITE = 256 * 1024;
 /** How long work on the spot may go on before other callbacks get a turn. */
 const TURN_MS = 4;
-
-/** Enough to keep the thread pool busy. A file system joins syncs that wait together. */
-const SYNCS_AT_ONCE = 8;
 
 const writeLater = promisify(writeFile);
 
@@ -44,7 +40,7 @@ export async function extract(
 
   // All that the directory can tell is checked before anything is written. No entry then gives
   // more than it has declared.
-  const { entries, files, folders } = directory;
+  const { entries } = directory;
   for (const entry of entries) {
     checkReadable(entry);
     checkNameOnThisSystem(entry.path);
@@ -52,48 +48,55 @@ export async function extract(
   const total = entries.reduce((sum, { size }) => sum + size, 0);
   checkZipLimit(limits, 'extractedSize', total);
 
-  await fillFolder(target, mode, async (root) => {
-    const place = (path: string) => root + sep + path;
-    const ahead = readingAhead(content, signal);
-    const pause = pauses(signal);
-    let bytes = 0;
-
-    for (const path of folders) {
-      creating(path, () => mkdirSync(place(path)));
-      await pause();
-    }
-    for (const [path, entry] of files) {
-      const fd = creating(path, () =>
-        openSync(place(path), 'wx', entry.isExecutable ? 0o777 : 0o666),
-      );
-      try {
-        for await (const piece of entryData(directory, ahead, entry)) {
-          if (piece.length < LARGE_WRITE) writeFileSync(fd, piece);
-          else await writeLater(fd, piece);
-          signal?.throwIfAborted();
-          bytes += piece.length;
-          onProgress?.({ bytes, total });
-        }
-      } finally {
-        closeSync(fd);
-      }
-      await pause();
-    }
-    // Last, because each new file changes its folder's time.
-    for (const entry of entries) {
-      setTime(place(entry.path), entry);
-      await pause();
-    }
-
-    // Without this, a power cut could leave a renamed folder of empty files. To sync each file in
-    // its turn would take longer.
-    const synced = inOrder([...files.keys(), ...folders, ''], SYNCS_AT_ONCE, async (path) => {
-      signal?.throwIfAborted();
-      await (files.has(path) ? syncPath : syncDirectory)(place(path));
-    });
-    while (!(await synced.next()).done);
+  let bytes = 0;
+  function onWritten(length: number): void {
     signal?.throwIfAborted();
-  });
+    bytes += length;
+    onProgress?.({ bytes, total });
+  }
+  await fillFolder(target, mode, (root) =>
+    writeTree(root, directory, readingAhead(content, signal), { signal, onWritten }),
+  );
+}
+
+interface Watcher {
+  readonly signal: AbortSignal | undefined;
+  readonly onWritten: (length: number) => void;
+}
+
+async function writeTree(
+  root: string,
+  directory: Directory,
+  content: Content,
+  { signal, onWritten }: Watcher,
+): Promise<void> {
+  const { entries, files, folders } = directory;
+  const place = (path: string) => root + sep + path;
+  const pause = pauses(signal);
+
+  for (const path of folders) {
+    creating(path, () => mkdirSync(place(path)));
+    await pause();
+  }
+  for (const [path, entry] of files) {
+    const mode = entry.isExecutable ? 0o777 : 0o666;
+    const fd = creating(path, () => openSync(place(path), 'wx', mode));
+    try {
+      for await (const piece of entryData(directory, content, entry)) {
+        await write(fd, piece, place(path));
+        onWritten(piece.length);
+      }
+    } finally {
+      closeSync(fd);
+    }
+    await pause();
+  }
+  // Last, because each new file changes its folder's time.
+  for (const entry of entries) {
+    setTime(place(entry.path), entry);
+    await pause();
+  }
+  await syncTree([...files.keys()].map(place), [...folders, ''].map(place), signal);
 }
 
 function creating<T>(path: string, create: () => T): T {
@@ -117,10 +120,13 @@ function creating<T>(path: string, create: () => T): T {
   }
 }
 
-async function syncPath(path: string): Promise<void> {
-  // Windows syncs only what is open for writing.
-  const handle = await open(path, process.platform === 'win32' ? 'r+' : 'r');
-  await syncFile(handle).finally(() => handle.close());
+async function write(fd: number, piece: Buffer, path: string): Promise<void> {
+  try {
+    if (piece.length < LARGE_WRITE) writeFileSync(fd, piece);
+    else await writeLater(fd, piece);
+  } catch (error) {
+    throw withPath(error, path);
+  }
 }
 
 function setTime(path: string, { modified }: ZipEntry): void {

@@ -66,7 +66,11 @@ export async function parseDirectory(content: Content): Promise<ParsedDirectory>
     try {
       yield* zip.eachEntry();
     } catch (error) {
-      throw notAZip(error, `is a ZIP whose entry number ${zip.entriesRead + 1} cannot be read`);
+      const reason = error instanceof Error ? `: ${error.message}` : '';
+      throw notAZip(
+        error,
+        `is a ZIP whose entry number ${zip.entriesRead + 1} cannot be read${reason}`,
+      );
     }
     // Old makers let the count wrap at 65,536. To believe it would lose files without a word.
     if (

@@ -5,6 +5,7 @@ import { fault } from '../errors.js';
 import { BLOCK_SIZE } from './content.js';
 import { quoted } from './names.js';
 import { stampOf, type Found } from './scan-folder.js';
+import { withPath } from './system-errors.js';
 
 // Descriptors, because a FileHandle for each of many small files costs more than reading them.
 const openFd = promisify(open);
@@ -36,9 +37,7 @@ export async function* blocksOf(file: Found, memory?: Buffer): AsyncGenerator<Bu
       yield block.subarray(0, length);
     }
   } catch (error) {
-    // The error of a read does not say which file it was.
-    if (error instanceof Error && 'syscall' in error) Object.assign(error, { path: file.path });
-    throw error;
+    throw withPath(error, file.path);
   } finally {
     await closeFd(fd);
   }

@@ -9,14 +9,10 @@ import { naming, PathError } from '../node/fs/path-errors.js';
 import { removeOnExit } from '../node/fs/remove-on-exit.js';
 import { renameWithRetries, syncDirectory } from '../node/fs/system-calls.js';
 import { isRecord } from '../util/arguments.js';
+import { codeOf } from './system-errors.js';
 
 /** The mode bits of a folder like /tmp: sticky, and writable by anyone. */
 const PUBLIC_FOLDER = 0o1002;
-
-/** The `code` of an error of the system. */
-export function codeOf(error: unknown): unknown {
-  return isRecord(error) ? error.code : undefined;
-}
 
 /**
  * Has `fill` fill and sync a private folder beside `path`, and then renames that. `fill` must create
