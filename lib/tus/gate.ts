@@ -1,0 +1,170 @@
+// The resumable gate's two adapters. What it decides is in endpoint.ts.
+import type { IncomingMessage } from 'node:http';
+import { Readable, type Writable } from 'node:stream';
+import type { ReadableStream as NodeWebStream } from 'node:stream/web';
+import { RequestBody } from '../fetch/request-body.js';
+import { ClientInput, discard, remainderOf } from '../gate/deadlines.js';
+import { answer, linger } from '../http/answer.js';
+import { openSource, type NodeResponse } from '../http/source.js';
+import type { Header } from '../types.js';
+import type { Bytes } from '../util/bytes.js';
+import { Endpoint, type Call } from './endpoint.js';
+import type { GateOptions } from './options.js';
+import type { Reply } from './reply.js';
+
+/** An upload that is stored whole, and whose header is accepted. */
+export interface Upload<Body = Readable> {
+  /** 64 hexadecimal digits, which are safe as a file name. A handler that runs again gets the same. */
+  readonly id: string;
+  readonly header: Header;
+  /** Verified plaintext, from the store. It is complete only when the stream ends. */
+  readonly body: Body;
+}
+
+interface CallOptions {
+  /** Who is uploading, such as a user's id. To any other owner, the upload does not exist. */
+  owner?: string | undefined;
+}
+
+/**
+ * What {@link createGate} makes. Give it every request for its `path` and below.
+ *
+ * The handler is called once an upload is whole. It reads the body, and may return a `Response`
+ * for the client. A `SealpackError` or a 4xx refuses the upload. After any other error or a 5xx
+ * the upload is kept, and its next request calls the handler again.
+ */
+export interface Gate {
+  /**
+   * Answers a request of `node:http`. The handler must leave `response` alone.
+   *
+   * @returns A promise for the end of the request's work. It never rejects.
+   */
+  receive(
+    request: IncomingMessage,
+    response: NodeResponse,
+    handler: (upload: Upload) => unknown,
+    options?: CallOptions,
+  ): Promise<void>;
+
+  /**
+   * Answers a Fetch `Request`.
+   *
+   * @returns The response to send. It never rejects.
+   */
+  fetch(
+    request: Request,
+    handler: (upload: Upload<ReadableStream<Bytes>>) => unknown,
+    options?: CallOptions,
+  ): Promise<Response>;
+}
+
+/**
+ * Makes a gate for uploads that resume, on the tus protocol. It needs `@tus/server`. Make it once.
+ *
+ * @param options - Those of every gate, with `signedBy` and `limits.maxSize`, `path` and `store`.
+ * @throws TypeError or RangeError for wrong options.
+ * @example
+ * const store = new FileStore({ directory });
+ * const gate = createGate({ key, signedBy, limits, path: '/uploads', store });
+ * createServer((request, response) =>
+ *   gate.receive(request, response, ({ id, body }) => saveFile(body, join(folder, id))),
+ * );
+ */
+export function createGate(options: GateOptions): Gate {
+  const endpoint = new Endpoint(options);
+  const { bounds } = endpoint;
+
+  return {
+    async receive(request, response, handler, callOptions) {
+      const { pull, release } = openSource(request);
+      const input = new ClientInput(pull, bounds);
+      const reply = await endpoint.serve({
+        request,
+        method: request.method ?? '',
+        url: request.url ?? '',
+        httpHeader: (name) => request.headers[name]?.toString(),
+        input,
+        owner: callOptions?.owner,
+        handler: withNodeStream(handler),
+      });
+      input.release();
+      release();
+
+      if (response.headersSent) return void linger(request, response, bounds);
+      const { status, body } = reply;
+      const headers = headersFor(response, reply);
+      if (typeof body === 'string') {
+        const own = { status, headers, body };
+        const remainder = remainderOf(input, own, request.headers['content-length']);
+        answer(request, response, own, bounds, remainder);
+      } else {
+        const output: Writable = response.writeHead(status, headers);
+        output.end(hasBody(reply, request.method) ? body : undefined);
+        void linger(request, response, bounds);
+      }
+    },
+
+    async fetch(request, handler, callOptions) {
+      const source = new RequestBody(request);
+      const input = new ClientInput(source.pull, bounds);
+      const reply = await endpoint.serve({
+        request,
+        method: request.method,
+        url: request.url,
+        httpHeader: (name) => request.headers.get(name) ?? undefined,
+        input,
+        owner: callOptions?.owner,
+        handler,
+      });
+      input.release();
+
+      const { status, headers, body } = reply;
+      const own = { status, headers: {}, body: '' };
+      const remainder = remainderOf(input, own, request.headers.get('content-length'));
+      const isUnread = !source.hasEnded && remainder.length !== 0;
+      const lingering = isUnread && discard(source.pull, remainder, bounds);
+      const over = Promise.resolve(lingering).then((hasEnded) => {
+        if (isUnread && !hasEnded) source.cancel();
+      });
+      if (!hasBody(reply, request.method)) return new Response(null, { status, headers });
+      return new Response(isUnread ? endingAfter(body, over) : body, { status, headers });
+    },
+  };
+}
+
+function withNodeStream(handler: (upload: Upload) => unknown): Call['handler'] {
+  return async (upload) => {
+    const body = Readable.fromWeb(upload.body as NodeWebStream<Bytes>);
+    // The gate answers for the body's error, whether or not the handler listens.
+    body.on('error', () => undefined);
+    let isStillRead = false;
+    try {
+      const result = await handler({ ...upload, body });
+      isStillRead = body.listenerCount('data') + body.listenerCount('readable') > 0;
+      return result;
+    } finally {
+      if (!isStillRead) body.destroy();
+    }
+  };
+}
+
+/** Adds the handler's cookies to the response, and keeps the CORS that an application has set. */
+function headersFor(response: NodeResponse, { headers }: Reply): Record<string, string> {
+  const cookies = headers.getSetCookie();
+  if (cookies.length > 0) response.appendHeader('set-cookie', cookies);
+  const isSet = (name: string) =>
+    name === 'access-control-allow-origin' && response.hasHeader(name);
+  return Object.fromEntries([...headers].filter(([name]) => name !== 'set-cookie' && !isSet(name)));
+}
+
+/** At the end of an answer servers hang up, and a client that is still sending would lose it. */
+function endingAfter(body: Reply['body'], moment: Promise<void>): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    start: (controller) => controller.enqueue(Buffer.from(body)),
+    pull: (controller) => moment.then(() => controller.close()),
+  });
+}
+
+function hasBody({ body }: Reply, method: string | undefined): boolean {
+  return body.length > 0 && method !== 'HEAD';
+}

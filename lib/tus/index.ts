@@ -1,0 +1,2 @@
+export { createGate, type Gate, type Upload } from './gate.js';
+export type { GateOptions } from './options.js';
