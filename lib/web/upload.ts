@@ -1,70 +1,49 @@
-import { abortable } from '../util/async.js';
-import { optionalFunction, requireOptions } from '../util/arguments.js';
-import { fault, SealpackError, type ErrorCode } from '../errors.js';
-import { isRecord } from '../util/arguments.js';
-import { PREFLIGHT_HEADER } from '../gate/protocol.js';
 import type { Header, ReadOptions, RunOptions } from '../types.js';
-import { readHeader } from './read-header.js';
-import { send, type Request } from './send.js';
+import { pageBookmarks } from './upload/bookmarks.js';
+import { runUpload } from './upload/run.js';
 
+/** The options of {@link upload}. The reading options are for its local check. */
 export interface UploadOptions extends ReadOptions, RunOptions {
   /** Called when the local check has passed, before any request. */
   onHeader?: ((header: Header) => void) | undefined;
-  /** Default `POST`. */
+  /** For the preflight, and for an upload in one request. Default `POST`. */
   method?: string | undefined;
-  /** Sent with the preflight and with the upload. */
+  /** Sent with every request. */
   headers?: Record<string, string> | undefined;
   /** Whether to send cookies to another origin. */
   withCredentials?: boolean | undefined;
-  /** Set to `false` for a server that does not answer preflights. */
+  /** Set to `false` for a server that is not a gate. The file then goes in one request. */
   preflight?: boolean | undefined;
+  /** The most bytes in one request to a resumable gate. Default 32 MiB. */
+  chunkSize?: number | undefined;
+  /**
+   * The most milliseconds to wait before each new try at a resumable gate. The list starts again
+   * whenever the upload advances. Default: ten tries in about two minutes.
+   */
+  retryDelays?: readonly number[] | undefined;
 }
 
 /**
- * Checks a package here, has the server check its header, and only then sends it. A refusal by
- * either side is a `SealpackError`. `onProgress` counts the file's bytes as they are sent.
+ * Checks a package here, has the server check its header, and only then sends it.
  *
+ * To a gate of `sealpack/tus` it goes in several requests, and resumes by itself after a failure.
+ * A later call with the same file and URL goes on where this one stopped, also after a reload. So
+ * to pause, abort `signal`, and to resume, call again.
+ *
+ * @param file - The package.
+ * @param url - The gate's URL.
+ * @param options - What to demand of the package, and how to send it. `onProgress` counts the
+ *   file's bytes as they are sent, and never goes back.
+ * @returns The header, and the response of the gate's handler.
+ * @throws A header error (see `ErrorCode`) from the local check; the gate's refusal, with `status`;
+ *   `UPLOAD_FAILED` for any other answer or none, or a file that has changed; the signal's reason.
  * @example
- * const { response } = await upload(file, '/themes', { flag: 'THEME', signal, onProgress });
+ * const { response } = await upload(file, '/themes', { signedBy, signal, onProgress });
  */
-export async function upload(
+export function upload(
   file: Blob,
   url: string | URL,
   options: UploadOptions = {},
 ): Promise<{ header: Header; response: Response }> {
-  requireOptions(options);
-  if (!(file instanceof Blob)) throw new TypeError('The file must be a File or a Blob.');
-  const { signal, method = 'POST', withCredentials = false } = options;
-  const onProgress = optionalFunction(options.onProgress, 'onProgress');
-  const onHeader = optionalFunction(options.onHeader, 'onHeader');
-
-  const header = await abortable(readHeader(file, options), signal);
-  onHeader?.(header);
-
-  const headers = new Headers(options.headers);
-  if (!headers.has('content-type')) headers.set('content-type', 'application/octet-stream');
-  const request = { method, headers, withCredentials, signal };
-  if (options.preflight !== false) {
-    const marked = new Headers([...headers, [PREFLIGHT_HEADER, String(file.size)]]);
-    await exchange(url, { ...request, headers: marked, body: file.slice(0, header.headerLength) });
-  }
-  const response = await exchange(url, { ...request, body: file, onProgress });
-  onProgress?.({ bytes: file.size, total: file.size });
-  return { header, response };
-}
-
-async function exchange(url: string | URL, request: Request): Promise<Response> {
-  const response = await send(url, request).catch(() => {
-    request.signal?.throwIfAborted();
-    throw fault('UPLOAD_FAILED', 'The server did not answer. Check the connection and try again.');
-  });
-  if (response.ok) return response;
-
-  const { status } = response;
-  const problem: unknown = await response.json().catch(() => undefined);
-  const { code, message } = isRecord(problem) ? problem : {};
-  if (typeof code === 'string' && code.startsWith('ERR_SEALPACK_') && typeof message === 'string') {
-    throw new SealpackError(code as ErrorCode, message, { status });
-  }
-  throw fault('UPLOAD_FAILED', `The server answered with status ${status}.`, { status });
+  return runUpload(file, url, options, pageBookmarks);
 }

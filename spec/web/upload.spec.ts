@@ -1,7 +1,18 @@
+import { appendFileSync, openAsBlob, writeFileSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { encrypt, upload } from 'sealpack/web';
 import { useGate } from '../support/gate.ts';
-import { expectBytes, failure, flip, MP4, never, plaintext, refuses } from '../support/helpers.ts';
+import {
+  expectBytes,
+  failure,
+  flip,
+  MP4,
+  never,
+  plaintext,
+  refuses,
+  useFolder,
+} from '../support/helpers.ts';
 import { stranger, to } from '../support/keys.ts';
 
 const content = plaintext(50000);
@@ -10,6 +21,7 @@ const file = new Blob([sealed]);
 
 describe('upload', () => {
   const serve = useGate();
+  const path = useFolder();
   const lengths = (server) => server.requests.map(({ headers }) => +headers['content-length']);
 
   it('checks, sends the header alone, and then the file', async () => {
@@ -70,6 +82,73 @@ describe('upload', () => {
         validate: when === 'check' ? cancel : undefined,
       };
       expect(await failure(upload(file, server.url, options))).to.equal('enough');
+    }
+  });
+
+  /** A site with a login page. `isLoggedIn(n)` says whether its nth request reaches the gate. */
+  async function site(isLoggedIn) {
+    const server = await serve({}, (gate, request, response) => {
+      if (request.method === 'GET') return response.end(`The page ${request.url}`);
+      if (!isLoggedIn(server.requests.length)) {
+        return request
+          .resume()
+          .on('end', () => response.writeHead(302, { location: '/login?t=1' }).end());
+      }
+      return gate.receive(request, response, async ({ body }) => {
+        server.stored.push(await buffer(body));
+        response.writeHead(303, { location: '/thanks' }).end();
+      });
+    });
+    return server;
+  }
+
+  it('fails at the preflight, with no body sent, if a login page answers it', async () => {
+    const server = await site(() => false);
+    await refuses(upload(file, server.url), 'UPLOAD_FAILED', /redirected to \S+\/login, which/);
+    expect(server.requests.map(({ url }) => url)).to.deep.equal(['/', '/login?t=1']);
+  });
+
+  it('fails if the session ends between the preflight and the file', async () => {
+    const server = await site((request) => request === 1);
+    await refuses(upload(file, server.url), 'UPLOAD_FAILED', /log in again/);
+  });
+
+  it('succeeds with a 303 that follows a stored upload', async () => {
+    const server = await site(() => true);
+    const { response } = await upload(file, server.url, { onProgress() {} });
+    expect(response).to.include({ redirected: true, url: `${server.url}thanks` });
+    expect(server.stored).to.have.length(1);
+  });
+
+  it('fails at the preflight for a server that takes anything, but not for an empty 200', async () => {
+    const answering = (status, text) =>
+      serve({}, (_, request, response) =>
+        request.resume().on('end', () => Object.assign(response, { statusCode: status }).end(text)),
+      );
+    for (const server of [await answering(200, '<html>'), await answering(201)]) {
+      await refuses(upload(file, server.url), 'UPLOAD_FAILED', /not as an upload gate does/);
+      expect(server.requests).to.have.length(1);
+    }
+    expect((await upload(file, (await answering(200)).url)).response.status).to.equal(200);
+  });
+
+  it('says that the server may have refused where the answer to the file is lost', async () => {
+    const server = await serve({}, (_, request) => request.socket.destroy());
+    const lost = upload(file, server.url, { preflight: false });
+    const { cause } = await refuses(lost, 'UPLOAD_FAILED', /may have refused/);
+    expect(cause).to.be.instanceOf(TypeError);
+  });
+
+  it('names a file that changed after it was picked, whenever that was', async () => {
+    const change = () => appendFileSync(path('picked'), 'more');
+    for (const when of ['before', 'onHeader', 'validate']) {
+      const server = await serve({ validate: () => void (when === 'validate' && change()) });
+      writeFileSync(path('picked'), sealed);
+      const picked = await openAsBlob(path('picked'));
+      if (when === 'before') change();
+      const sent = upload(picked, server.url, { onHeader: () => when === 'onHeader' && change() });
+      const { cause } = await refuses(sent, 'UPLOAD_FAILED', /changed.* after it was picked/);
+      expect(cause.name).to.equal('NotReadableError');
     }
   });
 });

@@ -1,0 +1,132 @@
+// An upload from top to bottom: the local check, the preflight, and the file.
+import { fault } from '../../errors.js';
+import { decodeRefusal } from '../../gate/protocol.js';
+import { TUS_HEADER } from '../../gate/resumable.js';
+import type { Header } from '../../types.js';
+import { optionalFunction, requireInteger, requireOptions } from '../../util/arguments.js';
+import { abortable } from '../../util/async.js';
+import { readHeader } from '../read-header.js';
+import { send } from '../send.js';
+import type { UploadOptions } from '../upload.js';
+import { bookmarkName, type Bookmarks } from './bookmarks.js';
+import {
+  isUnreadable,
+  notAGate,
+  requireConsent,
+  sendPreflight,
+  throwIfLocal,
+  unreadable,
+  type Client,
+} from './client.js';
+import { ResumableUpload, type Resuming } from './resumable.js';
+
+const CHUNK_SIZE = 32 * 1024 * 1024;
+const RETRY_DELAYS = [100, 500, 1000, 2000, 4000, 8000, 15_000, 30_000, 30_000, 30_000];
+
+/** The bookmarks that calls are using now. Two calls at once are two uploads. */
+const inUse = new Set<string>();
+
+/** `upload()`, with unfinished uploads noted in `bookmarks`. */
+export async function runUpload(
+  file: Blob,
+  url: string | URL,
+  options: UploadOptions,
+  bookmarks: Bookmarks,
+): Promise<{ header: Header; response: Response }> {
+  requireOptions(options);
+  if (!(file instanceof Blob)) throw new TypeError('The file must be a File or a Blob.');
+  const { signal, method = 'POST', withCredentials = false, preflight } = options;
+  const onProgress = optionalFunction(options.onProgress, 'onProgress');
+  const onHeader = optionalFunction(options.onHeader, 'onHeader');
+  const pace = paceOf(options);
+  const headers = new Headers(options.headers);
+  if (!headers.has('content-type')) headers.set('content-type', 'application/octet-stream');
+  const client = { file, url: String(url), method, headers, withCredentials, signal };
+
+  const read = <T>(reading: Promise<T>) =>
+    abortable(reading, signal).catch((error: unknown) => {
+      throw isUnreadable(error) ? unreadable(error) : error;
+    });
+  const header = await read(readHeader(file, options));
+  const name = await read(bookmarkName(client, header.headerLength));
+  onHeader?.(header);
+
+  let reported = 0;
+  const onSent = (bytes: number) => {
+    if (bytes > reported) onProgress?.({ bytes: (reported = bytes), total: file.size });
+  };
+  const whole = () => sendWhole(client, onProgress && onSent);
+  const settings = { ...pace, headerLength: header.headerLength, onSent };
+  const response = await (preflight === false
+    ? whole()
+    : toGate(client, settings, bookmarks, name, whole));
+  onSent(file.size);
+  return { header, response };
+}
+
+function paceOf({ chunkSize = CHUNK_SIZE, retryDelays = RETRY_DELAYS }: UploadOptions) {
+  if (requireInteger(chunkSize, 'chunkSize') === 0) {
+    throw new RangeError('"chunkSize" must be at least 1.');
+  }
+  if (!Array.isArray(retryDelays)) throw new TypeError('"retryDelays" must be an array.');
+  const delays = retryDelays.map((delay) => requireInteger(delay, 'retryDelays', 2 ** 31 - 1));
+  return { chunkSize, retryDelays: delays };
+}
+
+/** Resumes if there is something to resume, and otherwise lets the preflight's answer decide. */
+async function toGate(
+  client: Client,
+  settings: Resuming,
+  bookmarks: Bookmarks,
+  name: string,
+  whole: () => Promise<Response>,
+): Promise<Response> {
+  const isMine = !inUse.has(name);
+  const upload = new ResumableUpload(client, settings);
+  inUse.add(name);
+  try {
+    // Before any preflight: a gate that takes a package only once may have this one already.
+    const earlier = isMine ? bookmarks.get(name) : undefined;
+    const resumed = earlier && (await upload.resume(earlier));
+    if (resumed) return resumed;
+
+    const consent = await sendPreflight(client, settings.headerLength);
+    await requireConsent(consent);
+    if (!consent.headers.has(TUS_HEADER)) {
+      return await unlessLoggedOut(await whole(), client, settings.headerLength);
+    }
+    const location = await upload.create();
+    if (isMine) bookmarks.set(name, location);
+    return await upload.start(location);
+  } finally {
+    if (isMine) inUse.delete(name);
+    if (isMine && upload.hasEnded) bookmarks.delete(name);
+  }
+}
+
+/** Sends the file in one request. */
+async function sendWhole(client: Client, onSent: Resuming['onSent'] | undefined) {
+  const response = await send(client.url, { ...client, body: client.file, onSent }).catch(
+    async (cause: unknown) => {
+      await throwIfLocal(client, cause);
+      const message =
+        'The server did not answer. It may have refused the package and hung up, or the ' +
+        'connection broke. Try again, and if that fails too, get a new copy.';
+      throw fault('UPLOAD_FAILED', message, { cause });
+    },
+  );
+  if (!response.ok) throw await decodeRefusal(response);
+  return response;
+}
+
+/**
+ * A redirect may follow a stored upload, or a session that ended after the preflight. A page cannot
+ * see which status it had, but only in the second case does a new preflight go the same way.
+ */
+async function unlessLoggedOut(response: Response, client: Client, headerLength: number) {
+  if (!response.redirected) return response;
+  const again = await sendPreflight(client, headerLength).catch(() => undefined);
+  void again?.body?.cancel().catch(() => undefined);
+  if (again?.redirected && again.ok && again.status !== 204) throw notAGate(again);
+  return response;
+}

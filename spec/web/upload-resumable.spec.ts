@@ -1,0 +1,220 @@
+import { Readable } from 'node:stream';
+import { expect } from 'chai';
+import { SealpackError } from 'sealpack';
+import { upload } from 'sealpack/web';
+import { expectBytes, failure, flip, plaintext, refuses, seal } from '../support/helpers.ts';
+import { seeded, signedBy, signWith } from '../support/keys.ts';
+import { bytesSentTo, loseAnswer, useCuttingProxy, useTus } from '../support/tus.ts';
+
+const content = plaintext(100_000);
+const { sealed, bodyAt } = await seal(content, { size: content.length });
+const file = new Blob([sealed]);
+const QUICK = { chunkSize: 40_000, retryDelays: [0, 0, 0] };
+const isLastPatch = ({ headers }) => headers['upload-offset'] === '80000';
+
+describe('upload, to a resumable gate', () => {
+  const serve = useTus();
+  const cutAt = useCuttingProxy();
+  const methods = ({ requests }) => requests.map(({ method }) => method).join(' ');
+
+  /** Aborts an upload as its second PATCH arrives. */
+  async function pause(server, options = {}) {
+    const controller = new AbortController();
+    server.intercept = ({ headers }) => {
+      if (headers['upload-offset'] !== '40000') return false;
+      server.intercept = undefined;
+      controller.abort('pause');
+      return true;
+    };
+    const paused = upload(file, server.url, { ...QUICK, ...options, signal: controller.signal });
+    expect(await failure(paused)).to.equal('pause');
+    server.requests.length = 0;
+  }
+
+  it("sends requests of at most chunkSize, with the caller's headers and query", async () => {
+    const server = await serve();
+    const progress = [];
+    const { response } = await upload(file, `${server.url}?folder=dark`, {
+      ...QUICK,
+      headers: { user: 'a' },
+      onProgress: ({ bytes }) => progress.push(bytes),
+    });
+    expect([response.status, Object.keys(await response.json())]).to.deep.equal([201, ['id']]);
+    expect(methods(server)).to.equal('POST POST PATCH PATCH PATCH');
+    expect(progress).to.deep.equal([40_000, 80_000, file.size]);
+    for (const { url, headers } of server.requests) {
+      expect([url.split('?')[1], headers.user]).to.deep.equal(['folder=dark', 'a']);
+    }
+    expectBytes(server.handled[0], content);
+  });
+
+  it('sends the whole header in its first request, however small chunkSize is', async () => {
+    const server = await serve();
+    const { sealed: small } = await seal(plaintext(100));
+    await upload(new Blob([small]), server.url, { chunkSize: 50 });
+    expectBytes(server.handled[0], plaintext(100));
+    expect(await failure(upload(file, server.url, { chunkSize: 0 }))).to.be.instanceOf(RangeError);
+    expect(await failure(upload(file, server.url, { retryDelays: 3 }))).to.be.instanceOf(TypeError);
+  });
+
+  it('arrives intact through cuts at random offsets, with progress that never goes back', async () => {
+    const large = plaintext(3_000_000);
+    const signed = new Blob([(await seal(large, { signWith })).sealed]);
+    const random = Buffer.from(seeded('cuts', 48));
+    const cuts = Array.from(
+      { length: 12 },
+      (_, i) => 5000 + (random.readUInt32BE(4 * i) % 2_900_000),
+    );
+    const server = await serve({ signedBy });
+    const proxy = await cutAt(server.origin, cuts);
+    const progress = [];
+    await upload(signed, `${proxy.origin}/uploads`, {
+      chunkSize: 700_000,
+      retryDelays: Array(12).fill(0),
+      onProgress: ({ bytes }) => progress.push(bytes),
+    });
+    expect([proxy.cuts, server.calls, server.errors]).to.deep.equal([12, 1, []]);
+    expectBytes(server.handled[0], large);
+    expect(progress).to.deep.equal([...new Set(progress)].sort((a, b) => a - b));
+    expect(progress.at(-1)).to.equal(signed.size);
+  });
+
+  it("gets the handler's response when the last answer is lost, and sends nothing twice", async () => {
+    const server = await serve();
+    loseAnswer(server, isLastPatch);
+    const { response } = await upload(file, server.url, QUICK);
+    expect([response.status, Object.keys(await response.json())]).to.deep.equal([201, ['id']]);
+    expect([server.calls, bytesSentTo(server)]).to.deep.equal([1, file.size]);
+  });
+
+  it('gets that response in a later call too, from a gate that takes a package only once', async () => {
+    const server = await serve({ validate: () => server.handled.length === 0 });
+    loseAnswer(server, isLastPatch);
+    await refuses(upload(file, server.url, { ...QUICK, retryDelays: [] }), 'UPLOAD_FAILED');
+    expect((await upload(file, server.url, QUICK)).response.status).to.equal(201);
+    await refuses(upload(file, server.url, QUICK), 'REJECTED');
+    expect([server.calls, bytesSentTo(server)]).to.deep.equal([1, file.size]);
+  });
+
+  it('does not try again after a refusal, and gives its reason even if the answer is lost', async () => {
+    const damaged = new Blob([flip(sealed, bodyAt + 5)]);
+    const server = await serve();
+    await refuses(upload(damaged, server.url, QUICK), 'BODY_TAMPERED');
+    expect(methods(server)).to.equal('POST POST PATCH');
+    loseAnswer(server, ({ method }) => method === 'PATCH');
+    const error = await refuses(upload(damaged, server.url, QUICK), 'BODY_TAMPERED');
+    expect([error.status, bytesSentTo(server)]).to.deep.equal([422, 80_000]);
+  });
+
+  it('gives the reason for a refusal that a HEAD brought about, in this call or the next', async () => {
+    for (const retryDelays of [[0], []]) {
+      const server = await serve();
+      server.handler = () => {
+        throw server.calls === 1
+          ? new Error()
+          : new SealpackError('ERR_SEALPACK_REJECTED', 'Too dark.');
+      };
+      const send = () => upload(file, server.url, { ...QUICK, retryDelays });
+      if (retryDelays.length === 0) await refuses(send(), 'UPLOAD_FAILED', /status 500/);
+      await refuses(send(), 'REJECTED', /Too dark/);
+      expect([server.calls, bytesSentTo(server)]).to.deep.equal([2, file.size]);
+    }
+  });
+
+  it("takes a handler's 409 for a refusal, and its 303 for success", async () => {
+    const server = await serve();
+    server.handler = () => new Response(null, { status: 409 });
+    expect(await refuses(upload(file, server.url, QUICK), 'UPLOAD_FAILED')).to.include({
+      status: 409,
+    });
+    expect(methods(server)).to.equal('POST POST PATCH PATCH PATCH');
+
+    server.handler = () => Response.redirect(`${server.origin}/thanks`, 303);
+    server.intercept = ({ url }, response) => url === '/thanks' && response.end('Thanks.');
+    const { response } = await upload(file, server.url, QUICK);
+    expect([response.redirected, await response.text()]).to.deep.equal([true, 'Thanks.']);
+  });
+
+  it('fails if a session ends on the way, and goes on after a new login', async () => {
+    for (const isOver of [isLastPatch, ({ headers }) => 'upload-length' in headers]) {
+      const server = await serve();
+      let isLoggedOut = false;
+      server.intercept = (request, response) => {
+        if (request.url === '/login') return response.end('<form>');
+        isLoggedOut ||= isOver(request);
+        return isLoggedOut && response.writeHead(302, { location: '/login' }).end();
+      };
+      await refuses(upload(file, server.url, QUICK), 'UPLOAD_FAILED', /redirected to .*\/login/);
+      server.intercept = undefined;
+      server.requests.length = 0;
+      await upload(file, server.url, QUICK);
+      expect(bytesSentTo(server)).to.equal(isOver === isLastPatch ? file.size - 80_000 : file.size);
+      expectBytes(server.handled[0], content);
+    }
+  });
+
+  it('pauses at an abort, and resumes when it is called again', async () => {
+    const server = await serve();
+    await pause(server);
+    const progress = [];
+    await upload(file, server.url, { ...QUICK, onProgress: ({ bytes }) => progress.push(bytes) });
+    expect([methods(server), progress[0]]).to.deep.equal(['HEAD PATCH PATCH', 40_000]);
+    expectBytes(server.handled[0], content);
+  });
+
+  it("starts anew where the paused upload is gone or another user's, and after a success", async () => {
+    const server = await serve();
+    await pause(server, { headers: { user: 'a' } });
+    await upload(file, server.url, { headers: { user: 'b' } });
+    await Promise.all([upload(file, server.url), upload(file, server.url)]);
+    expect([server.handled.length, bytesSentTo(server)]).to.deep.equal([3, 3 * file.size]);
+  });
+
+  it('gives up after its last delay, and can be cancelled while it waits', async () => {
+    const server = await serve();
+    server.intercept = ({ url }, response) => url !== '/uploads' && response.writeHead(503).end();
+    const error = await refuses(
+      upload(file, server.url, QUICK),
+      'UPLOAD_FAILED',
+      /where it stopped/,
+    );
+    expect([error.status, methods(server)]).to.deep.equal([503, 'POST POST PATCH HEAD HEAD HEAD']);
+    const signal = AbortSignal.timeout(100);
+    const waiting = upload(file, server.url, { retryDelays: [3600_000], signal });
+    expect(await failure(waiting)).to.equal(signal.reason);
+  });
+
+  it('says what to do about a host that caps requests, and an upload that has expired', async () => {
+    for (const [status, remedy] of [
+      [413, /smaller chunk size/],
+      [410, /expired/],
+      [401, /401\.$/],
+    ]) {
+      const server = await serve();
+      server.intercept = ({ method }, response) =>
+        method === 'PATCH' && response.writeHead(status).end();
+      await refuses(upload(file, server.url, QUICK), 'UPLOAD_FAILED', remedy);
+    }
+  });
+
+  it('keeps its Authorization header from another origin that it is redirected to', async () => {
+    const [front, back] = [await serve(), await serve()];
+    front.intercept = (_, response) => response.writeHead(307, { location: back.url }).end();
+    await upload(file, front.url, { ...QUICK, headers: { authorization: 'Bearer x' } });
+    expect(back.requests.filter(({ headers }) => headers.authorization)).to.deep.equal([]);
+    expectBytes(back.handled[0], content);
+  });
+
+  it("goes on from the store's offset after a write that failed half way", async () => {
+    const server = await serve();
+    const { store } = server;
+    store.write = async (source, id, offset) => {
+      delete store.write;
+      await store.write(Readable.from([(await source.toArray())[0].subarray(0, 10)]), id, offset);
+      throw new Error('The disk is full.');
+    };
+    await upload(file, server.url, QUICK);
+    expect(server.errors.map(String)).to.deep.equal(['Error: The disk is full.']);
+    expectBytes(server.handled[0], content);
+  });
+});
