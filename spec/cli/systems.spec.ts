@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { expect } from 'chai';
 import { decrypt, encrypt } from 'sealpack';
-import { CLI, start } from '../support/cli.ts';
+import { CLI, exec, start } from '../support/cli.ts';
 import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
 import { expectBytes, MiB, plaintext, ROOT, until } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
@@ -61,6 +61,24 @@ describe('the command, wherever it is run', () => {
       expectExit(await sh(`${line} ${redirection}`), 1, /Cannot read the input/);
     }
     expect(added()).to.eql(['sealed']);
+  });
+
+  describe('on a kind of socket that Node does not know', () => {
+    const pair = 'import socket; ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)';
+    onlyWhereAllowed(`python3 -c '${pair}'`);
+
+    it('reads it and writes it', async () => {
+      const program = `${pair}
+import subprocess, sys
+ours.send(b'Meet me at noon.')
+ours.shutdown(socket.SHUT_WR)
+subprocess.run(sys.argv[1:], stdin=theirs, stdout=theirs, check=True)
+theirs.close()
+sys.stdout.buffer.write(ours.makefile('rb').read())`;
+      const command = [process.execPath, CLI, 'encrypt', '--to', path('server.pub')];
+      const result = expectSuccess(await exec('python3', ['-c', program, ...command]));
+      expect(String(await opened(result.bytes))).to.equal('Meet me at noon.');
+    });
   });
 
   describe('on a block device', () => {
