@@ -1,24 +1,45 @@
-import { cpSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:http';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join, posix } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { build } from 'esbuild';
-import { useChromium } from '../support/chromium.ts';
+import { useBrowser } from '../support/browsers.ts';
 import { expectBytes, listen, MiB, plaintext, ROOT, useFolder } from '../support/helpers.ts';
-import { attempt, install, pack, snapshot, succeed, tool } from '../support/install.ts';
+import { add, attempt, install, pack, snapshot, succeed, tool } from '../support/install.ts';
 
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json')));
 
-const SHARED = `DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError
-  decrypt encrypt generateKeyPair loadKey openPackage readHeader`.split(/\s+/);
+const SHARED = `DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError decrypt
+  decryptFile encrypt encryptFile generateKeyPair loadKey openPackage readHeader`.split(/\s+/);
 const EXPORTS = {
-  sealpack: [...SHARED, 'decryptFile', 'encryptFile'],
+  sealpack: [...SHARED, 'saveFile'],
   'sealpack/web': [...SHARED, 'upload'],
   'sealpack/http': ['createGate'],
+  'sealpack/fetch': ['createGate', 'SealpackError'],
+  'sealpack/tus': ['createGate'],
+  'sealpack/zip': ['encryptDirectory', 'openArchive'],
   'sealpack/classic': ['ClassicDecryptStream', 'encryptClassic'],
 };
+const WITHOUT_PEER = Object.keys(EXPORTS).filter((entry) => entry !== 'sealpack/tus');
+const TUS = ['@tus/server', '@tus/file-store'].map(
+  (name) => `${name}@${manifest.devDependencies[name]}`,
+);
+
+const LOADERS = {
+  import: (entry) => ['--input-type=module', '-e', printingKeys(`await import('${entry}')`)],
+  require: (entry) => ['--input-type=commonjs', '-e', printingKeys(`require('${entry}')`)],
+};
+const printingKeys = (module) => `console.log(JSON.stringify(Object.keys(${module})))`;
 
 const FOR_NODE = ['--module', 'nodenext', '--lib', 'es2023', '--types', 'node'];
 const FOR_BROWSERS = ['--module', 'preserve', '--lib', 'es2022,dom'];
@@ -57,17 +78,29 @@ describe('the package', function () {
 
     it('holds the code, its types, maps and sources, the manual, and nothing else', async () => {
       const tracked = await succeed(join(folder, 'repository'), 'git', 'ls-files');
-      const sources = tracked.match(/^lib\/.+\.ts$/gm);
-      const built = sources.flatMap((source) =>
-        ['.js', '.js.map', '.d.ts'].map((ending) => `dist/${source.slice(4, -3)}${ending}`),
-      );
+      const sources = tracked.match(/^lib\/.+\.c?ts$/gm);
+      const built = sources
+        .filter((source) => source.endsWith('.ts'))
+        .flatMap((source) =>
+          ['.js', '.d.ts'].map((ending) => `dist/${source.slice(4, -3)}${ending}`),
+        );
+      const bundles = files.filter((path) => /^dist\/bundle\/[\w-]+\.js$/.test(path));
+      const maps = bundles.map((path) => `${path}.map`);
       const manual = tracked.match(/^(README\.md|docs\/.+)$/gm);
-      expect(files).to.have.members(['package.json', 'LICENSE', ...manual, ...sources, ...built]);
+      expect(files).to.have.members([
+        'package.json',
+        'LICENSE',
+        ...manual,
+        ...sources,
+        ...built,
+        ...bundles,
+        ...maps,
+      ]);
     });
 
     it('holds every file that package.json names', () => {
-      const { main, types, exports, bin, sideEffects } = manifest;
-      const named = JSON.stringify([main, types, exports, bin, sideEffects]).match(
+      const { main, types, exports, typesVersions, bin, sideEffects } = manifest;
+      const named = JSON.stringify([main, types, exports, typesVersions, bin, sideEffects]).match(
         /(?<=")(\.\/)?dist\/[^"]+(?=")/g,
       );
       expect(files).to.include.members(named.map((path) => posix.normalize(path)));
@@ -79,8 +112,19 @@ describe('the package', function () {
     });
 
     it('passes arethetypeswrong', async () => {
-      const printed = await succeed(folder, tool('attw'), tarball, '--profile', 'esm-only');
+      // Every Node that sealpack supports can require an ES module.
+      const printed = await succeed(
+        folder,
+        tool('attw'),
+        tarball,
+        '--ignore-rules=cjs-resolves-to-esm',
+      );
       for (const entry of Object.keys(EXPORTS)) expect(printed).to.include(`"${entry}"`);
+    });
+
+    it('names no entry point that these specs leave out', () => {
+      const entries = Object.keys(manifest.exports).map((path) => posix.join('sealpack', path));
+      expect(entries).to.have.members([...Object.keys(EXPORTS), 'sealpack/package.json']);
     });
 
     for (const major of [20, 22, 24]) {
@@ -101,18 +145,31 @@ describe('the package', function () {
       before(async () => (project = await makeProject(origin, specifier())));
       const node = (...args) => succeed(project, process.execPath, ...args);
 
-      for (const [how, type, load] of [
-        ['import', 'module', 'await import'],
-        ['require', 'commonjs', 'require'],
-      ]) {
-        it(`gives every entry point to ${how}`, async () => {
-          for (const [entry, names] of Object.entries(EXPORTS)) {
-            const program = `console.log(JSON.stringify(Object.keys(${load}('${entry}'))))`;
-            const printed = await node(`--input-type=${type}`, '-e', program);
-            expect(JSON.parse(printed), entry).to.have.members(names);
-          }
+      async function expectExports(load, entry) {
+        expect(JSON.parse(await node(...load(entry))), entry).to.have.members(EXPORTS[entry]);
+      }
+
+      for (const [how, load] of Object.entries(LOADERS)) {
+        it(`gives every entry point but sealpack/tus to ${how}`, async () => {
+          for (const entry of WITHOUT_PEER) await expectExports(load, entry);
+        });
+
+        it(`names the package that ${how} of sealpack/tus lacks`, async () => {
+          const { stderr } = await attempt(project, process.execPath, ...load('sealpack/tus'));
+          expect(stderr).to.include("Cannot find package '@tus/server'");
         });
       }
+
+      it('has a Fetch gate that takes a package', async () => {
+        expect(await node('gates.mjs', 'sealpack/fetch')).to.equal('Hello\n201\n');
+      });
+
+      it('seals and extracts a folder', async () => {
+        mkdirSync(path('in'));
+        writeFileSync(path('in', 'file'), plaintext(100_000));
+        expect(await node('archive.mjs', path('in'), path('out'))).to.equal('file\n');
+        expectBytes(readFileSync(path('out', 'file')), plaintext(100_000));
+      });
 
       it('has a command that seals and opens a file', async () => {
         const command = join(project, 'node_modules/.bin/sealpack');
@@ -130,6 +187,18 @@ describe('the package', function () {
 
       it("has strict types for browsers that need none of Node's and refuse wrong use", () =>
         expectToCompile(project, ...FOR_BROWSERS, 'browser.mts'));
+
+      for (const [resolution, module] of Object.entries({
+        node10: 'commonjs',
+        node16: 'node20',
+        bundler: 'preserve',
+      })) {
+        it(`has types for a moduleResolution of ${resolution}`, () => {
+          const resolving = ['--moduleResolution', resolution, '--module', module];
+          const rest = ['--ignoreDeprecations', '6.0', '--lib', 'es2023', '--types', 'node'];
+          return expectToCompile(project, ...resolving, ...rest, 'entries.ts');
+        });
+      }
 
       it('knows its own keys and errors in CommonJS TypeScript under tsx', async () => {
         const lines = ['rsa', 'x25519', 'mlkem768x25519'].map(
@@ -167,7 +236,7 @@ describe('the package', function () {
       }
 
       describe('and bundled for browsers', () => {
-        const newPage = useChromium();
+        const newPage = useBrowser('Chromium');
         const server = createServer((_, response) => response.end('A page.'));
         after(() => server.close().closeAllConnections());
 
@@ -187,6 +256,22 @@ describe('the package', function () {
             expect(opened).to.deep.equal({ flag: 'THEME', text: 'Hello' });
           }
         });
+      });
+
+      // Last, since all of the above must work without it.
+      describe('with @tus/server', () => {
+        before(() => add(project, ...TUS));
+
+        for (const [how, load] of Object.entries(LOADERS)) {
+          it(`gives sealpack/tus to ${how}`, () => expectExports(load, 'sealpack/tus'));
+        }
+
+        it('has a resumable gate that takes a package', async () => {
+          expect(await node('gates.mjs', 'sealpack/tus')).to.equal('Hello\n201\n');
+        });
+
+        it('has strict types for sealpack/tus', () =>
+          expectToCompile(project, ...FOR_NODE, 'tus.mts'));
       });
     });
   }

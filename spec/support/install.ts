@@ -58,13 +58,11 @@ export async function pack(folder) {
 export async function install(folder, ...packages) {
   mkdirSync(folder);
   writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-  await succeed(
-    folder,
-    'npm',
-    'install',
-    '--no-audit',
-    '--no-fund',
-    '--prefer-offline',
-    ...packages,
-  );
+  await add(folder, ...packages);
+}
+
+/** Installs more packages in a project. */
+export function add(folder, ...packages) {
+  const flags = ['--no-audit', '--no-fund', '--no-update-notifier', '--prefer-offline'];
+  return succeed(folder, 'npm', 'install', ...flags, ...packages);
 }

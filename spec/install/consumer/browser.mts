@@ -1,4 +1,5 @@
 // Only compiled, never run: with the DOM library and no types of Node's.
+import { createGate } from 'sealpack/fetch';
 import {
   decrypt,
   DecryptStream,
@@ -31,6 +32,9 @@ await upload(file, '/themes', {
 const sealed = await encrypt('text', { to: key });
 new Blob([sealed, (await decrypt(sealed, { key })).data]);
 new Response((await openPackage(file, { key })).createReadStream({ start: 1 }));
+
+const gate = createGate({ key, signedBy: 'anyone', limits: { maxSize: 1000 } });
+await gate.fetch(new Request('/themes'), ({ body }) => new Response(body));
 
 // @ts-expect-error A browser has no paths.
 await readHeader('skin.theme');

@@ -6,7 +6,7 @@ async function main(from, to) {
   process.on('worker', (worker) => worker.once('message', () => workers++));
   const { publicKey, privateKey } = await generateKeyPair('mlkem768x25519');
   await encryptFile(from, `${to}.sealed`, { to: publicKey });
-  await decryptFile(`${to}.sealed`, to, { key: privateKey });
+  await decryptFile(`${to}.sealed`, to, { key: privateKey, signedBy: 'anyone' });
   console.log(workers);
 }
 

@@ -15,12 +15,15 @@ import {
   openPackage,
   readHeader,
   RekeyStream,
+  saveFile,
   SealpackError,
   type Header,
   type Metadata,
 } from 'sealpack';
 import { ClassicDecryptStream } from 'sealpack/classic';
+import { createGate as createFetchGate } from 'sealpack/fetch';
 import { createGate } from 'sealpack/http';
+import { encryptDirectory, openArchive } from 'sealpack/zip';
 
 const { publicKey: to, privateKey } = generateKeyPairSync('x25519');
 const key = await loadKey(privateKey);
@@ -64,6 +67,19 @@ createServer((request, response) =>
   gate.receive(request, response, ({ body }) => pipeline(body, response)),
 );
 
+const fetchGate = createFetchGate({ key, signedBy: 'anyone', limits: { maxSize: 1000 } });
+await fetchGate.fetch(new Request('http://127.0.0.1/'), async ({ header, body }) => {
+  await saveFile(body, header.id);
+  return new Response(null, { status: 201 });
+});
+
+await encryptDirectory('skin', 'skin.theme', { to });
+const archive = await openArchive('skin.theme', { key });
+for (const { name } of archive.entries)
+  await pipeline(archive.createReadStream(name), process.stdout);
+
+// @ts-expect-error A Fetch gate needs `signedBy`.
+createFetchGate({ key, limits: { maxSize: 1000 } });
 // @ts-expect-error A header has no such field.
 parser.on('header', (header) => header.version);
 // @ts-expect-error A header is not a string.

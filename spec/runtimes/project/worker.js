@@ -1,0 +1,3 @@
+import { createHandler } from './handler.js';
+
+export default { fetch: createHandler() };

@@ -1,4 +1,0 @@
-import { useBrowser } from './browsers.ts';
-
-export { bundleWeb } from './browsers.ts';
-export const useChromium = () => useBrowser('Chromium');
