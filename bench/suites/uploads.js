@@ -1,3 +1,6 @@
+// One gate under waves of good, wrong, stalled and broken uploads, all at once. After each wave its
+// process must be back at its first count of sockets and descriptors, and its memory is read after a
+// collection. Then 16 clients send wrong files, each on a new connection, as fast as they are refused.
 import { deepEqual, equal } from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { createHash, randomBytes } from 'node:crypto';
@@ -10,9 +13,11 @@ import { encrypt } from '../../dist/bundle/index.js';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, table, targets, whole } from '../support/figures.js';
 import { MiB } from '../support/measure.js';
+import { scaled } from '../support/mode.js';
 import { expectDigest, pathOf } from '../support/run.js';
 
-const WAVES = 5;
+const WAVES = scaled(5, 1);
+const REFUSING_MS = scaled(3000, 1000);
 const GOOD = 200;
 const BAD_OF_EACH_KIND = 25;
 
@@ -33,7 +38,7 @@ async function refusalsPerSecond(port, bytes, length, status) {
   const start = performance.now();
   let count = 0;
   const client = async () => {
-    for (; performance.now() - start < 3000; count++)
+    for (; performance.now() - start < REFUSING_MS; count++)
       equal(await post(port, bytes, length), status);
   };
   await Promise.all(Array.from({ length: 16 }, client));
