@@ -11,18 +11,24 @@ function hmacKey(hash: string, key: Bytes): Promise<CryptoKey> {
   return subtle().importKey('raw', key, { name: 'HMAC', hash }, false, ['sign', 'verify']);
 }
 
+/** Copies a result, and frees it now: Firefox is slow to collect so many, and grows meanwhile. */
+function moveTo(output: Bytes, result: ArrayBuffer & { transfer?(length: number): unknown }): true {
+  output.set(new Uint8Array(result));
+  result.transfer?.(0);
+  return true;
+}
+
 async function aead(keyBytes: Bytes): Promise<Aead> {
-  const key = await subtle().importKey('raw', keyBytes, 'AES-GCM', false, ['encrypt', 'decrypt']);
+  const api = subtle();
+  const key = await api.importKey('raw', keyBytes, 'AES-GCM', false, ['encrypt', 'decrypt']);
   return {
     async seal(iv, plaintext, output) {
-      output.set(new Uint8Array(await subtle().encrypt({ name: 'AES-GCM', iv }, key, plaintext)));
-      return true as const;
+      return moveTo(output, await api.encrypt({ name: 'AES-GCM', iv }, key, plaintext));
     },
 
     async open(iv, sealed, output) {
       try {
-        output.set(new Uint8Array(await subtle().decrypt({ name: 'AES-GCM', iv }, key, sealed)));
-        return true;
+        return moveTo(output, await api.decrypt({ name: 'AES-GCM', iv }, key, sealed));
       } catch (error) {
         // Only this one means that the tag failed.
         if ((error as Error).name !== 'OperationError') throw error;
@@ -32,8 +38,8 @@ async function aead(keyBytes: Bytes): Promise<Aead> {
   };
 }
 
-/** Well under the 50 ms at which a page feels stuck. */
-const TURN_MS = 12;
+/** A timer may wait for two turns, and at 50 ms a page feels stuck. */
+const TURN_MS = 5;
 let turnStarted = 0;
 
 /** WebCrypto can answer without leaving the current task, so awaiting it is no pause. */
@@ -53,8 +59,14 @@ async function nextTurn(): Promise<void> {
 export const webBackend: Backend = {
   nextTurn,
   allocate: (length) => new Uint8Array(length),
-  sha256: async (data) => new Uint8Array(await subtle().digest('SHA-256', data)),
   aead,
+
+  // Every key that is read and every header is hashed, so their work gets its pauses here.
+  async sha256(data) {
+    const digest = await subtle().digest('SHA-256', data);
+    await nextTurn();
+    return new Uint8Array(digest);
+  },
 
   hmac: async (hash, key, data) =>
     new Uint8Array(await subtle().sign('HMAC', await hmacKey(hash, key), data)),
@@ -65,11 +77,7 @@ export const webBackend: Backend = {
     return new Uint8Array(await subtle().deriveBits(algorithm, key, 256));
   },
 
-  async scrypt(passphrase, salt, logN) {
-    const { scryptAsync } = await import('@noble/hashes/scrypt.js');
-    const cost = { N: 2 ** logN, r: 8, p: 1, dkLen: 32, maxmem: 2 ** (logN + 10) + 2 ** 20 };
-    return new Uint8Array(await scryptAsync(passphrase, salt, cost));
-  },
+  scrypt: async (...values) => (await import('./web-scrypt.js')).scrypt(...values),
 
   // WebCrypto's only constant-time comparison is the one inside HMAC verification.
   async equal(a, b) {

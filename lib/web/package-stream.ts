@@ -1,9 +1,11 @@
 import type { Operation } from '../core/operation.js';
 import { Pump, type Outlet } from '../core/pump.js';
+import { webBackend } from '../crypto/web-backend.js';
 import type { Header, RunOptions } from '../types.js';
 import { optionalFunction } from '../util/arguments.js';
 import { abortable, deferred } from '../util/async.js';
 import { requireBytes, type Bytes } from '../util/bytes.js';
+import { Batcher } from './batcher.js';
 
 /**
  * Runs an operation as a pair for `pipeThrough`. It is not a `TransformStream`, which would hold
@@ -36,6 +38,7 @@ export abstract class PackageStream<H extends Header> {
     };
 
     const pump = new Pump();
+    const batcher = new Batcher((bytes) => new Promise((done) => pump.write(bytes, done)));
     const outlet: Outlet<H> = {
       header: header.resolve,
       demand: () => demand.promise,
@@ -70,16 +73,18 @@ export abstract class PackageStream<H extends Header> {
           });
         });
       },
-      write(chunk) {
-        const written = new Promise<void>((done) =>
-          pump.write(requireBytes(chunk, 'A chunk'), done),
-        );
-        return unlessFailed(written).catch((error: unknown) => {
+      async write(chunk) {
+        try {
+          await unlessFailed(batcher.write(requireBytes(chunk, 'A chunk')));
+        } catch (error) {
           fail(error);
           throw error;
-        });
+        }
+        // A source that never waits would hold the page with many small writes.
+        await webBackend.nextTurn();
       },
       async close() {
+        await unlessFailed(batcher.flush());
         pump.end();
         await unlessFailed(finished);
         reader.close();

@@ -87,6 +87,36 @@ describe('a Web Stream', () => {
     expect(await failure(written)).to.equal('enough');
   });
 
+  it('lets its writer reuse one buffer, for writes of any size', async () => {
+    const bytes = plaintext(4 * MiB);
+    const stream = new EncryptStream({ to });
+    const output = runWeb(stream.readable);
+    const writer = stream.writable.getWriter();
+    const sizes = [70_000, 0, 1, 300_000, SEGMENT, 9_000, SEGMENT + 1];
+    const buffer = Buffer.alloc(SEGMENT + 1);
+    for (let at = 0, i = 0; at < bytes.length; i++) {
+      const length = bytes.copy(buffer, 0, at, at + sizes[i % sizes.length]);
+      await writer.write(buffer.subarray(0, length));
+      buffer.fill(0);
+      at += length;
+    }
+    await writer.close();
+    expectBytes((await decrypt((await output).data, { key })).data, bytes);
+  });
+
+  it('takes only so many small writes ahead of its reader', async () => {
+    let taken = 0;
+    const source = new ReadableStream({
+      pull: (controller) => (controller.enqueue(new Uint8Array(CHUNK)), void (taken += CHUNK)),
+    });
+    const reader = source.pipeThrough(new EncryptStream({ to })).getReader();
+    let read = 0;
+    while (read < 2 * MiB) read += (await reader.read()).value!.length;
+    for (let turn = 0; turn < 500; turn++) await nextTurn();
+    expect(taken - read).to.be.below(2 * MiB);
+    await reader.cancel();
+  });
+
   const STOPS = {
     'its signal': ({ controller }) => controller.abort('stop'),
     'its reader': ({ stream }) => stream.readable.cancel('stop'),
