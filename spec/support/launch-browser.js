@@ -49,7 +49,8 @@ const BROWSERS = {
     options: {
       // This channel speaks WebDriver BiDi to a stock Firefox; the default needs a patched build.
       channel: 'moz-firefox',
-      firefoxUserPrefs: FIREFOX_PREFERENCES,
+      // Under a driver Firefox would record a stack for each promise, which it does for no user.
+      firefoxUserPrefs: { ...FIREFOX_PREFERENCES, 'javascript.options.asyncstack': false },
       // Without this, a release build ignores `services.settings.server`.
       env: { ...process.env, MOZ_REMOTE_SETTINGS_DEVTOOLS: '1' },
     },
