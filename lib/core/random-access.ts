@@ -2,6 +2,7 @@
 import type { ByteRange, DecryptedHeader, RandomAccessSource } from '../types.js';
 import { requireInteger } from '../util/arguments.js';
 import type { Bytes } from '../util/bytes.js';
+import type { RunResult } from './body.js';
 import type { Operation } from './operation.js';
 import { readFromStart, readRange } from './ranges.js';
 
@@ -47,6 +48,7 @@ export async function openRandomAccess<Data, Stream>(
   const lastUnit = Math.floor(size / plainUnit);
   // In the order of their last use.
   const cache = new Map<number, Bytes>();
+  const underWay = new Map<number, Promise<RunResult>>();
   let isClosed = false;
 
   function remember(unit: number, plaintext: Bytes): void {
@@ -62,6 +64,13 @@ export async function openRandomAccess<Data, Stream>(
     return body.process({ firstUnit, last: firstUnit + count > lastUnit, input });
   }
 
+  /** Small reads that come at once share a fetch. Each takes a copy of its part. */
+  function fetchShared(unit: number): Promise<RunResult> {
+    const result = underWay.get(unit) ?? fetchUnits(unit, 1).finally(() => underWay.delete(unit));
+    underWay.set(unit, result);
+    return result;
+  }
+
   function requireOpen(): void {
     if (isClosed) throw new TypeError('The package is closed.');
   }
@@ -75,9 +84,10 @@ export async function openRandomAccess<Data, Stream>(
       const cached = cache.get(firstUnit);
       const end = Math.min(stop, base + (cached ? plainUnit : FETCH_SIZE));
       const count = Math.ceil((end - base) / plainUnit);
+      const isSmall = count === 1 && end - offset < Math.min(plainUnit, size - base);
       const { data, error } = cached
         ? { data: cached, error: undefined }
-        : await fetchUnits(firstUnit, count);
+        : await (isSmall ? fetchShared(firstUnit) : fetchUnits(firstUnit, count));
 
       const wanted = data.subarray(offset - base, end - base);
       const isPart = cached !== undefined || wanted.length < data.length;

@@ -33,13 +33,15 @@ export async function fillFolder(
   const staging = join(dirname(target), `.sealpack-${randomBytes(8).toString('hex')}.tmp`);
   const forget = removeOnExit(staging);
   try {
-    mkdirSync(staging, 0o700);
+    makeStaging(staging, path);
     await fill(staging);
     if (existing) await inheritAccess(staging, existing);
     // Some file systems have no modes at all.
     if (mode !== undefined) await chmod(staging, mode).catch(() => undefined);
     await moveIntoPlace(staging, target, path);
   } catch (error) {
+    // Its final mode may forbid emptying it.
+    await chmod(staging, 0o700).catch(() => undefined);
     await rm(staging, { recursive: true, force: true }).catch(() => undefined);
     // Users know the target's name, not the temporary folder's.
     const place = isRecord(error) ? String(error.path) : '';
@@ -62,6 +64,22 @@ async function checkReplaceable(path: string, target: string, existing: BigIntSt
     throw busy('a mount point');
   // A rename would succeed, and leave the user's shell in a folder that is gone.
   if (target === (await realpath('.').catch(() => undefined))) throw busy('the current folder');
+}
+
+function makeStaging(staging: string, path: string): void {
+  try {
+    mkdirSync(staging, 0o700);
+  } catch (error) {
+    const code = codeOf(error);
+    if (code !== 'EACCES' && code !== 'EPERM' && code !== 'EROFS') throw error;
+    // The target itself may well be writable.
+    throw unfit(
+      code,
+      path,
+      `is made anew in ${dirname(staging)}, which is not writable. Name a new folder inside a writable one.`,
+      error,
+    );
+  }
 }
 
 /** Gives the new folder the owner and the mode of the empty one, as far as that is allowed. */
@@ -94,8 +112,8 @@ function notEmpty(path: string): Error {
   return unfit('ENOTEMPTY', path, 'is not empty. Name a new folder, or an empty one.');
 }
 
-/** What the rename would answer, but before any work, and with a remedy. */
-function unfit(code: string, path: string, problem: string): Error {
-  const cause = Object.assign(new Error(code), { code, syscall: 'rename' });
+/** The system's answer, or what it would be after all the work, with a remedy. */
+function unfit(code: string, path: string, problem: string, answer?: unknown): Error {
+  const cause = answer instanceof Error ? answer : Object.assign(new Error(code), { code });
   return new PathError(`${path} ${problem}`, path, cause);
 }

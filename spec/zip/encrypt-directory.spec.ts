@@ -242,6 +242,13 @@ describe('encryptDirectory', () => {
       expect(readTree(path())).to.eql({ 'in/': '', out: 'old' });
     });
 
+    it('fails if it grows while it is being deflated', async () => {
+      writeTree(path('in'), { file: text });
+      const onProgress = () => appendFileSync(path('in/file'), '!');
+      await refuses(seal({ onProgress }), 'SIZE_MISMATCH', /"file" changed/);
+      expectNoOutput();
+    });
+
     it('fails if it changes in the middle of being read, even with its time put back', async () => {
       writeTree(path('in'), { file: noise });
       utimesSync(path('in/file'), 0, 0);

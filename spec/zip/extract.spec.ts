@@ -135,6 +135,19 @@ describe('extract', () => {
       expect(readTree(path())).to.eql(before);
     });
 
+    it('says so if the parent is what cannot be written to', async () => {
+      mkdirSync(path('out'));
+      const archive = await small();
+      const refusing = () => () => {
+        throw systemError('EACCES');
+      };
+      const error = await withFileSystem({ mkdirSync: refusing }, () =>
+        failure(archive.extract(path('out'))),
+      );
+      expect(error.code).to.equal('EACCES');
+      expect(error.message).to.include(`${path()}, which is not writable`);
+    });
+
     it('leaves one alone that gains content meanwhile', async () => {
       const onProgress = () => writeTree(path('out'), { theirs: 'kept' });
       const error = await failure((await small()).extract(path('out'), { onProgress }));

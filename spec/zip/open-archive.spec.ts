@@ -11,6 +11,7 @@ import {
   MiB,
   plaintext,
   refuses,
+  SEALED_SEGMENT,
   useFolder,
 } from '../support/helpers.ts';
 import { signedBy, signWith, stranger } from '../support/keys.ts';
@@ -80,6 +81,19 @@ describe('openArchive', () => {
     const source = counting(await encrypt(makeZip(entries), { to, signWith }));
     await (await openArchive(source, { key, signedBy })).extract(path('out'));
     expect(source.fetched).to.be.below(source.size + 0.6 * MiB);
+  });
+
+  it('fetches a segment once for many small entries that are read at once', async () => {
+    const names = Array.from({ length: 100 }, (_, index) => `${index}`);
+    const entries = [
+      ...names.map((name) => ({ name, data: name, method: 0 })),
+      { name: 'large', data: noise, method: 0 },
+    ];
+    const source = counting(await encrypt(makeZip(entries), { to, signWith }));
+    const archive = await openArchive(source, { key, signedBy });
+    source.fetched = 0;
+    expect((await Promise.all(names.map((name) => archive.read(name)))).map(String)).to.eql(names);
+    expect(source.fetched).to.equal(SEALED_SEGMENT);
   });
 
   it('says which file is missing, from a stream too', async () => {
