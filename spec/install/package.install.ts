@@ -20,7 +20,8 @@ import { add, attempt, install, pack, snapshot, succeed, tool } from '../support
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json')));
 
 const SHARED = `DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError decrypt
-  decryptFile encrypt encryptFile generateKeyPair loadKey openPackage readHeader`.split(/\s+/);
+  decryptFile encrypt encryptFile exportPublicKey generateKeyPair loadKey openPackage
+  readHeader`.split(/\s+/);
 const EXPORTS = {
   sealpack: [...SHARED, 'saveFile'],
   'sealpack/web': [...SHARED, 'upload'],
@@ -270,8 +271,9 @@ describe('the package', function () {
           expect(await node('gates.mjs', 'sealpack/tus')).to.equal('Hello\n201\n');
         });
 
+        // The types of srvx, on which @tus/server depends, compile only with skipLibCheck.
         it('has strict types for sealpack/tus', () =>
-          expectToCompile(project, ...FOR_NODE, 'tus.mts'));
+          expectToCompile(project, ...FOR_NODE, '--skipLibCheck', 'true', 'tus.mts'));
       });
     });
   }
