@@ -27,6 +27,7 @@ async function ourStreams(settings) {
 }
 
 const CONTENDERS = {
+  none: () => ({ encrypt: (source) => [source], decrypt: (source) => [source] }),
   sealpack: ourStreams,
   age: async () => age.prepare(await age.makeKeys()),
   openpgp: async (settings) => openpgp.prepare(await openpgp.makeKeys(), settings),

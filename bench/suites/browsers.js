@@ -22,10 +22,11 @@ const BYTES_SIZE = 8 * MiB;
 const ROUNDS = scaled(3, 1);
 const DIRECTIONS = ['encrypt', 'decrypt'];
 const CONTENDERS = [
+  ['reading the file, and no more', 'none', {}],
   ['sealpack', 'sealpack', {}],
   ['sealpack, signed', 'sealpack', { signed: true }],
   ['OpenPGP.js', 'openpgp', {}],
-  // It is many times slower, and has no target.
+  // It is much slower, and has no target.
   ['age', 'age', {}, STREAM_SIZE / 8],
 ];
 
