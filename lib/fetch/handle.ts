@@ -60,7 +60,9 @@ async function holdBack(response: Response, body: BodyStream): Promise<Handled> 
   }
 
   const reader = response.body.getReader();
-  const ahead = [reader.read(), reader.read()] as const;
+  // One after the other: workerd allows a single pending read.
+  const firstRead = reader.read();
+  const ahead = [firstRead, firstRead.then(() => reader.read())] as const;
   const [first, second] = (await Promise.race([Promise.all(ahead), nextTurn()])) ?? [];
   if (second?.done) {
     await body.finish();
