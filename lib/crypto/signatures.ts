@@ -1,6 +1,7 @@
 import { concat, uint, type Bytes } from '../util/bytes.js';
 import type { SenderJwk } from '../format/sender.js';
 import { label } from './labels.js';
+import { retryingNewKey } from './web-crypto.js';
 
 /** For WebCrypto, by JWK key type. Each serves to import, to sign and to verify. */
 export const SIGNATURE_ALGORITHMS = {
@@ -36,10 +37,9 @@ export async function verifySender(
 }
 
 export async function generateOneTimeKey(): Promise<{ publicKey: Bytes; privateKey: CryptoKey }> {
-  const { publicKey, privateKey } = await crypto.subtle.generateKey('Ed25519', false, [
-    'sign',
-    'verify',
-  ]);
+  const { publicKey, privateKey } = await retryingNewKey(() =>
+    crypto.subtle.generateKey('Ed25519', false, ['sign', 'verify']),
+  );
   return { publicKey: new Uint8Array(await crypto.subtle.exportKey('raw', publicKey)), privateKey };
 }
 

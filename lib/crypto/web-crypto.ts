@@ -10,6 +10,20 @@ export function requireWebCrypto(): void {
 }
 
 /** Whether an error, or any that it wraps, has this name. Unlike a class, it holds across realms. */
-export function isCausedBy(error: unknown, name: 'TypeError' | 'NotSupportedError'): boolean {
+export function isCausedBy(
+  error: unknown,
+  name: 'TypeError' | 'NotSupportedError' | 'OperationError',
+): boolean {
   return isRecord(error) && (error.name === name || isCausedBy(error.cause, name));
+}
+
+/** Runs a step that makes a key. WebKitGTK fails to make a 25519 key that starts with a zero byte. */
+export async function retryingNewKey<T>(step: () => Promise<T>): Promise<T> {
+  for (let retries = 4; ; retries--) {
+    try {
+      return await step();
+    } catch (error) {
+      if (retries === 0 || !isCausedBy(error, 'OperationError')) throw error;
+    }
+  }
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from '../crypto/backend.js';
-import { requireWebCrypto } from '../crypto/web-crypto.js';
+import { requireWebCrypto, retryingNewKey } from '../crypto/web-crypto.js';
 import type { KeyOptions, KeyType } from '../types.js';
 import { refuseMisspelt, requireOptions } from '../util/arguments.js';
 import { toBase64url } from '../util/bytes.js';
@@ -11,7 +11,11 @@ import { keyTypes } from './traits.js';
 
 const RSA_SIZE = { modulusLength: 3072, publicExponent: Uint8Array.of(1, 0, 1) };
 
-/** Whether keys of this type are PEM. The others are JWKs, which no passphrase can protect. */
+/**
+ * Whether keys of this type are PEM. The others are JWKs, which no passphrase can protect.
+ *
+ * @internal Its type would make users of Node need the DOM library.
+ */
 export function hasPemForm(type: KeyType): type is WebCryptoType {
   return type in WEB_CRYPTO_FORMS;
 }
@@ -77,7 +81,9 @@ async function generatePem(type: WebCryptoType, passphrase: string | undefined) 
   const { algorithm, publicUsages, privateUsages } = WEB_CRYPTO_FORMS[type];
   const parameters = type === 'rsa' ? { ...algorithm, ...RSA_SIZE } : algorithm;
   const usages = [...publicUsages, ...privateUsages];
-  const pair = (await crypto.subtle.generateKey(parameters, true, usages)) as CryptoKeyPair;
+  const pair = (await retryingNewKey(() =>
+    crypto.subtle.generateKey(parameters, true, usages),
+  )) as CryptoKeyPair;
   const spki = new Uint8Array(await crypto.subtle.exportKey('spki', pair.publicKey));
   const pkcs8 = new Uint8Array(await crypto.subtle.exportKey('pkcs8', pair.privateKey));
   return {

@@ -132,25 +132,29 @@ export async function importPublic<T extends WebCryptoType>(type: T, key: Bytes)
         "sign. Use the sender's real key.",
     );
   }
+  // WebKitGTK refuses the SPKI of a 25519 key that starts with a zero byte.
+  if (type === 'x25519' || type === 'ed25519') return importBytes(type, 'raw', key);
   const spki = sequence(sequence(...WEB_CRYPTO_FORMS[type].identifier()), bitString(key));
-  return importDer(type, 'spki', spki);
+  return importBytes(type, 'spki', spki);
 }
 
 /** From the `privateKey` of a PKCS#8. */
 export function importPrivate<T extends WebCryptoType>(type: T, key: Bytes) {
   const identifier = sequence(...WEB_CRYPTO_FORMS[type].identifier());
   const pkcs8 = sequence(integer(uint(0, 1)), identifier, encode(OCTET_STRING, key));
-  return importDer(type, 'pkcs8', pkcs8);
+  // WebKitGTK refuses a first byte of zero here too. X25519 ignores that byte's lowest bit.
+  if (type === 'x25519' && pkcs8.at(-32) === 0) pkcs8[pkcs8.length - 32] = 1;
+  return importBytes(type, 'pkcs8', pkcs8);
 }
 
-async function importDer<T extends WebCryptoType>(
+async function importBytes<T extends WebCryptoType>(
   type: T,
-  format: 'spki' | 'pkcs8',
+  format: 'raw' | 'spki' | 'pkcs8',
   bytes: Bytes,
 ): Promise<KeyParts<T>> {
   const { algorithm, publicUsages, privateUsages, publicJwk } = WEB_CRYPTO_FORMS[type];
   const jwk = await crypto.subtle
-    .importKey(format, bytes, algorithm, true, format === 'spki' ? publicUsages : privateUsages)
+    .importKey(format, bytes, algorithm, true, format === 'pkcs8' ? privateUsages : publicUsages)
     .then((key) => crypto.subtle.exportKey('jwk', key))
     .catch(failedWith(type));
   if (type === 'rsa') checkRsa(jwk);

@@ -1,5 +1,6 @@
 import type { CipherSuite, KEMFactory, Key, KeyPair } from 'hpke';
 import { label } from '../../crypto/labels.js';
+import { retryingNewKey } from '../../crypto/web-crypto.js';
 import { concat } from '../../util/bytes.js';
 import { failedWith, type LoadedKey } from '../key.js';
 import { orUndefined, type RecipientType } from './recipient.js';
@@ -41,9 +42,8 @@ export function hpkeRecipient(kem: Kem): RecipientType {
   return {
     async wrap(key, fileKey) {
       const [suite, publicKey] = await Promise.all([kem.suite(), kem.publicKey(key)]);
-      const sealed = await suite
-        .Seal(publicKey, own(fileKey), optionsOf(key))
-        .catch(failedWith(key.type));
+      const seal = () => suite.Seal(publicKey, own(fileKey), optionsOf(key));
+      const sealed = await retryingNewKey(seal).catch(failedWith(key.type));
       return concat([sealed.encapsulatedSecret, sealed.ciphertext]);
     },
 

@@ -1,4 +1,6 @@
+import { FILE_KEY_LENGTH } from '../../crypto/key-schedule.js';
 import { label } from '../../crypto/labels.js';
+import { concat } from '../../util/bytes.js';
 import { failedWith } from '../key.js';
 import { orUndefined, type RecipientType } from './recipient.js';
 
@@ -13,6 +15,9 @@ export const rsa: RecipientType = {
 
   async unwrap(key, wrapped) {
     const privateKey = await key.secretKey(OAEP, ['decrypt']);
-    return orUndefined(crypto.subtle.decrypt(OAEP, privateKey, wrapped));
+    const fileKey = await orUndefined(crypto.subtle.decrypt(OAEP, privateKey, wrapped));
+    if (!fileKey || fileKey.length >= FILE_KEY_LENGTH) return fileKey;
+    // WebKitGTK drops leading zeros, which one file key in 256 has. The header's MAC still decides.
+    return concat([new Uint8Array(FILE_KEY_LENGTH - fileKey.length), fileKey]);
   },
 };
