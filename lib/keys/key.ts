@@ -144,7 +144,8 @@ export async function importSecret(
 /** A JWK's member, as bytes. */
 export function member(jwk: object, name: string): Bytes {
   const text: unknown = Reflect.get(jwk, name);
-  if (typeof text !== 'string') throw damagedKey();
+  // A space may be what is left of a changed letter, and no length would show the loss.
+  if (typeof text !== 'string' || text === '' || text.trim().includes(' ')) throw damagedKey();
   return decodeBase64(text);
 }
 

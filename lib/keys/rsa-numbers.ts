@@ -1,6 +1,6 @@
 import { bitLength, isRsaExponent, MAX_RSA_BITS, MIN_RSA_BITS } from '../format/sender.js';
 import { toHex, toNumber, type Bytes } from '../util/bytes.js';
-import { damagedKey, member, unsuitableKey } from './key.js';
+import { damagedKey, invalidKey, member, unsuitableKey } from './key.js';
 
 export function rsaBits(jwk: object): number {
   return bitLength(member(jwk, 'n'));
@@ -16,7 +16,7 @@ export function checkRsa(jwk: JsonWebKey): void {
     );
   }
   if (!isRsaExponent(toNumber(member(jwk, 'e')))) {
-    throw unsuitableKey('This RSA key has an unsafe exponent. Make one with "sealpack keygen".');
+    throw invalidKey('This RSA key has an unsafe exponent. Make one with "sealpack keygen".');
   }
   if (jwk.d !== undefined && !halvesMatch(jwk)) throw damagedKey();
 }

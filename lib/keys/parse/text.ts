@@ -1,6 +1,6 @@
 // A key file's bytes or text, however an editor, a shell or an environment has saved them.
 import { fromBase64, latin1, type Bytes } from '../../util/bytes.js';
-import { damagedKey, invalidKey } from '../key.js';
+import { invalidKey } from '../key.js';
 import { readDer } from './der-key.js';
 import { SEQUENCE } from './der.js';
 import type { FoundKey } from './found-key.js';
@@ -102,5 +102,5 @@ function parseJson(text: string): unknown[] {
       // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
     }
   }
-  throw damagedKey();
+  throw invalidKey('This JWK is damaged or cut short: it is not valid JSON. Check its commas and quotes.');
 }

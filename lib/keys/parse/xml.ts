@@ -28,7 +28,13 @@ export function findInXml(text: string): FoundKey[] {
 
 function toJwk(xml: string): object {
   if (!xml.includes('</RSAKeyValue')) throw damagedKey();
-  const content = (element: string) => RegExp(`<${element}>([^<]+)</`).exec(xml)?.[1];
-  const members = Object.entries(ELEMENTS).map(([name, element]) => [name, content(element)]);
-  return Object.fromEntries([['kty', 'RSA'], ...members]) as object;
+  const jwk: Record<string, string> = { kty: 'RSA' };
+  for (const [name, element] of Object.entries(ELEMENTS)) {
+    const base64 = RegExp(`<${element}>([^<]+)</`).exec(xml)?.[1]?.replace(/\s/g, '');
+    if (!base64) continue;
+    // Nothing but its padding would show that a number has lost a letter.
+    if (base64.length % 4 > 0) throw damagedKey();
+    jwk[name] = base64;
+  }
+  return jwk;
 }
