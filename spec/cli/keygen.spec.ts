@@ -2,11 +2,12 @@ import { createPublicKey } from 'node:crypto';
 import { statSync, symlinkSync } from 'node:fs';
 import { expect } from 'chai';
 import { decrypt, encrypt, loadKey } from 'sealpack';
-import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
-import { key, to } from '../support/keys.ts';
+import { CLI, exec } from '../support/cli.ts';
+import { expectExit, expectSuccess, needsTerminal, useCommand } from '../support/command.ts';
+import { key, recipients, to } from '../support/keys.ts';
 
 describe('sealpack keygen', () => {
-  const { added, cli, path, read, sh, write } = useCommand();
+  const { added, cli, path, read, sh, terminal, write } = useCommand();
 
   it('makes a 3072-bit RSA pair whose private half only its owner can read', async () => {
     const { stdout } = expectSuccess(await sh('umask 0; sealpack keygen -o new'));
@@ -64,6 +65,58 @@ describe('sealpack keygen', () => {
     expect(added()).to.eql([]);
   });
 
+  it("works under Node's permission model", async () => {
+    const flag = ['--permission', '--experimental-permission'].find((one) =>
+      process.allowedNodeEnvironmentFlags.has(one),
+    );
+    const node = [flag, '--allow-fs-read=*', `--allow-fs-write=${path('*')}`, CLI];
+    const args = [...node, 'keygen', '--type', 'x25519', '-o', path('new')];
+    const { status, stderr } = await exec(process.execPath, args, {
+      env: { NODE_V8_COVERAGE: '' },
+    });
+    expect(status, stderr).to.equal(0);
+    expect(added()).to.eql(['new.key', 'new.pub']);
+  });
+
+  describe('with a passphrase', () => {
+    const env = { SECRET: 'sesame' };
+
+    it('encrypts the private key, whose public half pubkey prints again', async () => {
+      expectSuccess(await cli('keygen -o new --type x25519 --passphrase-env SECRET', { env }));
+      expect(String(read('new.key'))).to.match(/^-----BEGIN ENCRYPTED PRIVATE KEY/);
+      write('secret', 'sesame\n');
+      const { stdout } = expectSuccess(await cli('pubkey new.key --key-passphrase-file secret'));
+      expect(stdout).to.equal(String(read('new.pub')));
+    });
+
+    it('writes no key that would be left unprotected', async () => {
+      for (const [flags, status, message] of [
+        ['--type mlkem768x25519 --passphrase-env SECRET', 2, /cannot protect.*sealpack encrypt/],
+        ['--passphrase-env UNSET', 1, /holds no passphrase/],
+        ['--passphrase --key-passphrase-env SECRET', 2, /only one/],
+      ]) {
+        expectExit(await cli(`keygen -o new ${flags}`, { env }), status, message);
+      }
+      expect(added()).to.eql([]);
+    });
+
+    describe('at a prompt', () => {
+      needsTerminal();
+
+      it('asks for it twice', async () => {
+        await terminal(
+          'sealpack keygen -o new --type ed25519 --passphrase',
+          ['New passphrase: ', 'sesame\r'],
+          ['Once more: ', 'sesame\r'],
+        );
+        expect(String(read('new.key'))).to.include('ENCRYPTED');
+        expect(await loadKey(read('new.key'), { passphrase: 'sesame' })).to.include({
+          isPrivate: true,
+        });
+      });
+    });
+  });
+
   it('names a folder that is missing', async () => {
     expectExit(await cli('keygen -o none/new --type x25519'), 1, /none\/new.key: no such file/);
   });
@@ -73,5 +126,18 @@ describe('sealpack keygen', () => {
       expectExit(await cli(['keygen', '-o', name]), 2, /-o needs a name/);
     }
     expect(added()).to.eql([]);
+  });
+});
+
+describe('sealpack pubkey', () => {
+  const { cli, write } = useCommand();
+
+  it("prints a private key's public half, and nothing else", async () => {
+    expect(expectSuccess(await cli('pubkey server.key')).stdout).to.equal(to);
+  });
+
+  it('prints nothing of a shared key', async () => {
+    write('shared.key', recipients['aes-kw'].privateKey);
+    expectExit(await cli('pubkey shared.key'), 1, /shared.key: .*no public half/);
   });
 });

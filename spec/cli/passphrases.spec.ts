@@ -36,6 +36,7 @@ describe('passphrases', () => {
       write('secret', `${PASSPHRASE} \n`);
       const result = await cli('decrypt for-passphrase --passphrase-file secret');
       expectExit(result, 1, /passphrase.*NO_MATCHING_KEY/);
+      expect(result.stderr).to.include('starts or ends with a space');
     });
 
     it('can take the place of keys through rekey', async () => {
@@ -89,6 +90,11 @@ describe('passphrases', () => {
         write('secret', PASSPHRASE.normalize(given));
         expect(expectSuccess(await unlock('--passphrase-file secret')).stdout).to.equal(TEXT);
       }
+    });
+
+    it('are said to have a space at an end, where one that has is wrong', async () => {
+      const result = await unlock('--passphrase-env SECRET', { env: { SECRET: ` ${PASSPHRASE}` } });
+      expectExit(result, 1, /server.key: The passphrase .* starts or ends with a space/);
     });
 
     it('are named as the cause when wrong or missing', async () => {

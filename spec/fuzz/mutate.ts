@@ -33,3 +33,6 @@ export function mutated(samples) {
     .tuple(fc.constantFrom(...samples), fc.array(edit, { minLength: 1, maxLength: 3 }))
     .map(([sample, edits]) => edits.reduce(apply, Buffer.from(sample)));
 }
+
+/** Any bytes, up to a length. */
+export const bytes = (maxLength) => fc.uint8Array({ maxLength, size: 'max' });

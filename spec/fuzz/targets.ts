@@ -1,14 +1,15 @@
-import { createPrivateKey, createPublicKey, publicEncrypt } from 'node:crypto';
+import { publicEncrypt } from 'node:crypto';
 import fc from 'fast-check';
-import { decrypt, encrypt, loadKey, readHeader, SealpackError } from 'sealpack';
+import { decrypt, loadKey, readHeader, SealpackError } from 'sealpack';
 import { ClassicDecryptStream } from 'sealpack/classic';
 import { decodeClassicPreamble, decodeSecrets } from '../../lib/classic/layout.ts';
 import { classicFile } from '../support/classic.ts';
 import { fixtures } from '../support/fixtures.ts';
 import { forge, senderField } from '../support/forge.ts';
 import { expectBytes, MiB, plaintext, run } from '../support/helpers.ts';
-import { kms, recipients, rsa, seeded, senders } from '../support/keys.ts';
-import { mutated } from './mutate.ts';
+import { kms, recipients, rsa, seeded } from '../support/keys.ts';
+import { KEY_TARGETS } from './key-targets.ts';
+import { bytes, mutated } from './mutate.ts';
 
 const DEADLINE = 30000;
 const MAX_ALLOCATION = 64 * MiB;
@@ -33,7 +34,6 @@ const json = fc.oneof(
   mutated(['{"a":[1,{"b":"\\u00e9\\""}],"__proto__":{"c":null}}']),
   fc.json().map((text) => `{"a":${text}}`),
 );
-const bytes = (maxLength) => fc.uint8Array({ maxLength, size: 'max' });
 const senderKeys = [
   seeded('point', 32),
   Buffer.concat([Buffer.of(4), seeded('point', 64)]),
@@ -74,51 +74,6 @@ const classicJson = mutated(
 async function openClassic(file) {
   const { error } = await run(new ClassicDecryptStream({ key: classicKey }), file);
   if (error) throw error;
-}
-
-const pairs = [recipients.rsa, recipients.x25519, recipients.p256, senders.ed25519];
-const privateKeys = pairs.map((pair) => createPrivateKey(pair.privateKey));
-const keyObjects = [...privateKeys, ...privateKeys.map((key) => createPublicKey(key))];
-const containers = (format) => [
-  ...keyObjects.map((key) =>
-    key.export({ type: key.type === 'public' ? 'spki' : 'pkcs8', format }),
-  ),
-  privateKeys[0].export({ type: 'pkcs1', format }),
-  privateKeys[2].export({ type: 'sec1', format }),
-  ...['aes-256-cbc', 'des-ede3-cbc'].map((cipher) =>
-    privateKeys[1].export({ type: 'pkcs8', format, cipher, passphrase: 'x' }),
-  ),
-];
-const jwks = [
-  ...keyObjects.map((key) => key.export({ format: 'jwk' })),
-  ...[recipients.mlkem768x25519, recipients['aes-kw']].map((pair) => JSON.parse(pair.privateKey)),
-];
-const keyTexts = [
-  ...containers('pem'),
-  privateKeys[2].export({ type: 'sec1', format: 'pem', cipher: 'aes-128-cbc', passphrase: 'x' }),
-  ...jwks.map((jwk) => JSON.stringify(jwk)),
-];
-const changedJwks = fc.constantFrom(...jwks).chain((jwk) =>
-  fc
-    .tuple(
-      fc.constantFrom(...Object.keys(jwk), 'keys', 'use', 'key_ops'),
-      fc.oneof(
-        fc.jsonValue(),
-        bytes(40).map((value) => Buffer.from(value).toString('base64url')),
-      ),
-    )
-    .map(([name, value]) => ({ ...jwk, [name]: value })),
-);
-
-/** A key that is read must also work, or be refused when it is used. */
-async function useKey(input) {
-  const key = await loadKey(input, { passphrase: 'x' });
-  if (key.type === 'ed25519') return encrypt('x', { to: kms, signWith: key });
-  const sealed = await encrypt('x', { to: key });
-  if (!key.isPrivate) return;
-  await decrypt(sealed, { key }).catch((error) => {
-    throw new Error('A key cannot open what was sealed to it.', { cause: error });
-  });
 }
 
 /** Each target's share of the cases, its inputs, and what to do with one. */
@@ -163,13 +118,7 @@ export const TARGETS = {
     ),
     openClassic,
   ],
-  'a key in DER': [0.1, mutated(containers('der')), useKey],
-  'a key as text': [
-    0.1,
-    fc.oneof(mutated(keyTexts), mutated(keyTexts).map(String), fc.string()),
-    useKey,
-  ],
-  'a key as a JWK object': [0.04, changedJwks, useKey],
+  ...KEY_TARGETS,
 };
 
 function memory() {

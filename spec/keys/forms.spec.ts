@@ -3,28 +3,19 @@ import { expect } from 'chai';
 import { decrypt, encrypt, loadKey } from 'sealpack';
 import * as web from 'sealpack/web';
 import { flip, refuses } from '../support/helpers.ts';
+import {
+  asXml,
+  privateJwk as jwkOf,
+  publicJwk,
+  SAVED,
+  withLeadingZeros,
+} from '../support/key-forms.ts';
 import { key, recipients, rsa, seeded, senders, signedBy, signWith, to } from '../support/keys.ts';
+import { asSsh, sshArmour } from '../support/ssh.ts';
 
 const idOf = async (input, options) => (await loadKey(input, options)).keyId;
-const jwkOf = (pem) => createPrivateKey(pem).export({ format: 'jwk' });
 const pem = (label, hex) =>
   `-----BEGIN ${label}-----\n${Buffer.from(hex, 'hex').toString('base64')}\n-----END ${label}-----`;
-
-const SAVED = {
-  'a BOM': (text) => Buffer.from(`\ufeff${text}`),
-  'UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
-  'big-endian UTF-16 with no BOM': (text) => Buffer.from(text, 'utf16le').swap16(),
-  'UTF-16 that was read as UTF-8': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').toString(),
-  CRLF: (text) => text.replaceAll('\n', '\r\n'),
-  indentation: (text) => text.replace(/^/gm, ' \t\u00a0'),
-  'text above it': (text) =>
-    Buffer.from(`0 days left: Schl\u00fcssel for the server, kept by the team\n${text}`, 'latin1'),
-  'single quotes': (text) => `'${text}'`,
-  'JSON quoting': (text) => JSON.stringify(text),
-  'line ends as \\n': (text) => text.replaceAll('\n', '\\n'),
-  'line ends as \\\\r\\\\n': (text) => text.replaceAll('\n', '\\\\r\\\\n'),
-  'line ends as spaces': (text) => text.replaceAll('\n', ' '),
-};
 
 describe('a key as people hold it', () => {
   const traditional = createPrivateKey(key).export({
@@ -35,7 +26,9 @@ describe('a key as people hold it', () => {
   });
   for (const [how, save] of Object.entries(SAVED)) {
     it(`is read with ${how}`, async () => {
-      for (const text of [key, to, JSON.stringify(jwkOf(key), null, 2), traditional]) {
+      const jwk = JSON.stringify(jwkOf(key), null, 2);
+      const ssh = [`${asSsh(key).line} me@example\n`, sshArmour(asSsh(key).file)];
+      for (const text of [key, to, jwk, traditional, asXml(jwkOf(key), '\n'), ...ssh]) {
         expect(await idOf(save(text), { passphrase: 'pw' })).to.equal(await idOf(to));
       }
     });
@@ -71,6 +64,24 @@ describe('a key as people hold it', () => {
       }
     });
   }
+
+  it("decrypts as .NET's XML, also where a web.config has escaped it", async () => {
+    const xml = asXml(jwkOf(key));
+    const sealed = await encrypt('hello', { to: asXml(publicJwk(to)) });
+    const escaped = `<add value="${xml.replaceAll('<', '&lt;').replaceAll('>', '&gt;')}"/>`;
+    const retired = `<!-- ${asXml(publicJwk(senders.rsa.publicKey))} -->${xml}`;
+    for (const form of [xml, escaped, retired, xml.replace(/<(\/?)/g, '<$1ds:')]) {
+      expect((await decrypt(sealed, { key: form })).data.toString()).to.equal('hello');
+    }
+  });
+
+  it('is the same key if its JWK has leading zeros, or nulls for what it lacks', async () => {
+    for (const { privateKey, publicKey } of [recipients.rsa, recipients.p256]) {
+      const id = await idOf(publicKey);
+      expect(await idOf(withLeadingZeros(jwkOf(privateKey)))).to.equal(id);
+      expect(await idOf({ ...withLeadingZeros(publicJwk(publicKey)), d: null })).to.equal(id);
+    }
+  });
 
   it('is shared as a JWK or a KeyObject', async () => {
     expect(await idOf(createSecretKey(seeded('aes-kw', 32)))).to.equal(
@@ -122,6 +133,25 @@ describe('a key that cannot work', () => {
     ['an OpenSSH private key', pem('OPENSSH PRIVATE KEY', '00'), /OpenSSH.*ssh-keygen/],
     ['an OpenSSH public key', 'ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 me', /OpenSSH/],
     ['an age key', 'age1qqqqqq', /age key/],
+    ['an age identity', '# created: today\nAGE-SECRET-KEY-1QQQQ\n', /age key/],
+    ['a PuTTY key', 'PuTTY-User-Key-File-3: ssh-ed25519\nEncryption: none', /PuTTY.*puttygen/],
+    ['a Java keystore', Buffer.from('feedfeed0000000200000001', 'hex'), /Java keystore.*keytool/],
+    ['a Git LFS pointer', 'version https://git-lfs.github.com/spec/v1\nsize 9\n', /git lfs pull/],
+    ['a login page', '<!DOCTYPE html>\n<title>Sign in</title>', /HTML page/],
+    ['a package', Buffer.from('SEALPACK00000100\x89sealpk\x01', 'latin1'), /package, not a key/],
+    ['XML that is cut', asXml(jwkOf(key)).slice(0, 600), /cut short/],
+    ['XML that lost a letter', asXml(publicJwk(to)).replace(/(?<=<Modulus>..)./, 'é'), /damaged/],
+    [
+      'a JWK that lost a letter',
+      JSON.stringify(publicJwk(to)).replace(/(?<="n":"..)./, 'é'),
+      /damaged/,
+    ],
+    [
+      'a JWK with too long a number',
+      { ...jwkOf(senders.p256.privateKey), d: '_'.repeat(44) },
+      /damaged/,
+    ],
+    ['a JWK of two halves', { ...jwkOf(signWith), x: 'B'.repeat(42) + 'A' }, /damaged/],
     ['a path', './keys/server.pub', /file path.*readFile/],
     ['a Windows path', 'C:\\new\\receiver', /file path/],
     ['a file name', 'server.key', /file path/],

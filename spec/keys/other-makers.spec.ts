@@ -1,7 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { decrypt, encrypt, loadKey } from 'sealpack';
+import { decrypt, encrypt, generateKeyPair, loadKey } from 'sealpack';
+import { script } from '../support/cli.ts';
 import { refuses, useFolder } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { needs } from '../support/needs.ts';
@@ -64,6 +65,83 @@ describe('keys from the openssl command', () => {
   it('work with a compressed point', async () => {
     const made = openssl('ecparam -name prime256v1 -genkey -noout');
     await expectEncrypts(openssl('ec -pubout -conv_form compressed', made), made);
+  });
+
+  it('work with explicit parameters, and with any form of point or none', async () => {
+    const made = openssl('ecparam -name prime256v1 -genkey -noout');
+    for (const form of ['-param_enc explicit', '-conv_form compressed', '-conv_form hybrid']) {
+      await expectEncrypts(openssl(`ec -pubout ${form}`, made), openssl(`ec ${form}`, made));
+    }
+    for (const form of ['-param_enc explicit', '-no_public']) {
+      const sec1 = openssl(`ec ${form}`, made);
+      await expectSigns(made, sec1);
+      await expectSigns(made, openssl('pkcs8 -topk8 -nocrypt', sec1));
+    }
+  });
+
+  it('are not taken for P-256 where explicit parameters differ from it', async () => {
+    const other = openssl('ecparam -name secp256k1 -genkey -noout -param_enc explicit');
+    await refuses(loadKey(other), 'INVALID_KEY', /another algorithm or curve/);
+    const made = openssl('ecparam -name prime256v1 -genkey -noout');
+    const der = openssl('ec -pubout -param_enc explicit -outform DER', made);
+    // With the public point as its base point, the private key would be 1.
+    der.copy(der, der.indexOf('046b17d1f2', 'hex'), der.length - 65);
+    await refuses(loadKey(der), 'INVALID_KEY', /another algorithm or curve/);
+  });
+
+  it('are named with a command that gets the key out of another container', async () => {
+    writeFileSync(path('own.key'), key);
+    writeFileSync(path('own.crt'), openssl('req -x509 -key own.key -subj /CN=example'));
+    for (const [line, name] of [
+      ['req -new -key own.key -subj /CN=example', /certificate request/],
+      ['crl2pkcs7 -nocrl -certfile own.crt', /PKCS#7/],
+      ['crl2pkcs7 -nocrl -certfile own.crt -outform DER', /PKCS#7/],
+    ]) {
+      writeFileSync(path('FILE'), openssl(line));
+      const { message } = await refuses(loadKey(readFileSync(path('FILE'))), 'INVALID_KEY', name);
+      await expectEncrypts(openssl(/"openssl (.+)"/.exec(message)[1]), key);
+    }
+  });
+
+  it('are named as having a legacy cipher, with a command that converts them', async () => {
+    const legacy = '-provider legacy -provider default -passout pass:pw';
+    for (const way of ['pkcs8 -topk8 -v1 PBE-MD5-DES', 'rsa -traditional -des']) {
+      writeFileSync(path('FILE'), openssl(`${way} ${legacy}`, key));
+      const load = (name) => loadKey(readFileSync(path(name)), { passphrase: 'pw' });
+      const { message, cause } = await refuses(load('FILE'), 'INVALID_KEY', /legacy cipher/);
+      expect(cause).to.be.instanceOf(Error);
+      openssl(`${/"openssl (.+)"/.exec(message)[1]} -passin pass:pw -passout pass:pw`);
+      await expectEncrypts(to, await load('NEW'));
+    }
+  });
+
+  it('warn once of an unrelated certificate, and never of a chain or trust its issuer', async () => {
+    const request = (name, flags = '') =>
+      String(
+        openssl(`req -x509 -newkey ed25519 -nodes -keyout ${name}.key -subj /CN=${name}${flags}`),
+      );
+    const [root, other] = [request('root'), request('other')];
+    writeFileSync(path('root.crt'), root);
+    const leaf = request('leaf', ' -CA root.crt -CAkey root.key');
+    const [leafKey, rootKey] = ['leaf', 'root'].map((name) => readFileSync(path(`${name}.key`)));
+    await refuses(expectSigns(leaf + root, rootKey), 'UNTRUSTED_SIGNER');
+
+    const texts = [leaf + root, root + leaf + leafKey, leaf + leaf, leaf + other, root + leaf];
+    const { stdout } = await script(`
+      import { loadKey } from 'sealpack';
+      process.emitWarning = (_, { code }) => code && console.log(code);
+      for (const text of ${JSON.stringify(texts)}) console.log((await loadKey(text)).type);`).done;
+    expect(stdout).to.equal(
+      `${'ed25519\n'.repeat(3)}SEALPACK_KEY_IGNORED\n${'ed25519\n'.repeat(2)}`,
+    );
+  });
+
+  it('include what generateKeyPair protects with a passphrase', async () => {
+    const { publicKey, privateKey } = await generateKeyPair('p256', { passphrase: 'grün' });
+    expect(String(openssl('pkey -pubout -passin pass:grün', privateKey))).to.equal(publicKey);
+    expect(String(openssl('asn1parse', privateKey))).to.match(
+      /PBKDF2.*:0927C0.*hmacWithSHA256.*aes-256-cbc/s,
+    );
   });
 
   it('work encrypted in each way', async () => {

@@ -102,5 +102,7 @@ function parseJson(text: string): unknown[] {
       // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
     }
   }
-  throw invalidKey('This JWK is damaged or cut short: it is not valid JSON. Check its commas and quotes.');
+  throw invalidKey(
+    'This JWK is damaged or cut short: it is not valid JSON. Check its commas and quotes.',
+  );
 }

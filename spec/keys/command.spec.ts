@@ -1,0 +1,120 @@
+import { mkdirSync } from 'node:fs';
+import { expect } from 'chai';
+import { decrypt, encrypt, readHeader } from 'sealpack';
+import { script } from '../support/cli.ts';
+import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.ts';
+import { refuses } from '../support/helpers.ts';
+import { privateJwk, publicJwk } from '../support/key-forms.ts';
+import { key, recipients, senders, signedBy, signWith, stranger, to } from '../support/keys.ts';
+import { codeBlocks } from '../support/markdown.ts';
+import { asSsh, sshArmour, sshLine } from '../support/ssh.ts';
+
+describe("the command's key files", () => {
+  const { added, cli, path, read, sh, write } = useCommand();
+  const [first, second] = [signWith, key].map((pem) => asSsh(pem));
+  const hardware = sshLine('sk-ssh-ed25519@openssh.com', '', '');
+
+  it('may list several recipients, of which each that is left out is named', async () => {
+    write('team', `# team\n${first.line} a\n${hardware}\n\nno-pty ${second.line}\nage1qqqq\n`);
+    const { bytes, status, stderr } = await cli('encrypt in --to team');
+    expect(status).to.equal(0);
+    expect(stderr).to.match(
+      /^sealpack: warning: team: left out line 3: .*hardware.*\n.*line 6: .*age key.*\n$/,
+    );
+    for (const one of [sshArmour(first.file), key]) {
+      expect(String((await decrypt(bytes, { key: one })).data)).to.equal(TEXT);
+    }
+  });
+
+  it('may be one JWK set for both --to and --signed-by', async () => {
+    const keys = [recipients.x25519.publicKey, to, signedBy].map(publicJwk);
+    write('set', JSON.stringify({ keys }));
+    const { stderr } = await cli('encrypt in -o out --to set --sign-with maker.key');
+    expect(stderr).to.match(/^sealpack: warning: set: left out key 3: .*signing key.*\n$/);
+    expect((await readHeader(read('out'))).recipients).to.have.length(2);
+    expectSuccess(await cli('verify out --signed-by set'));
+  });
+
+  for (const [what, content, message] of [
+    ['a key that is cut', `${first.line}\n${second.line.slice(0, 200)}\n`, /line 2: .*damaged/],
+    ['a key that lost its type', `${first.line}\n${second.line.slice(8)}\n`, /line 2: .*damaged/],
+    ['no key that can be used', `${hardware}\n${hardware}\n`, /line 1: .*hardware/],
+    ['no key at all', '{"keys":[]}', /empty/],
+  ]) {
+    it(`seal nothing for a list with ${what}`, async () => {
+      write('team', content);
+      expectExit(await cli('encrypt in -o out --to team'), 1, message);
+      expect(added()).to.eql(['team']);
+    });
+  }
+
+  it('are warned of where a second key in one is passed over', async () => {
+    write('both', key + stranger.rsa.publicKey);
+    const { status, stderr } = await cli('encrypt in --to both');
+    expect(stderr).to.match(/^sealpack: warning: both: Only the key .* unrelated.*\n$/);
+    expect(status).to.equal(0);
+  });
+
+  it('are never printed when they are given in place of their path', async () => {
+    write('sealed', await encrypt(TEXT, { to }));
+    const base64 = (pem) => pem.replace(/-----.*|\n/g, '');
+    const results = [
+      ['decrypt sealed --key', btoa(key)],
+      ['decrypt sealed --key', base64(recipients.x25519.privateKey)],
+      ['encrypt in --to server.pub --sign-with', privateJwk(signWith).d],
+      ['encrypt in --to', btoa(recipients['aes-kw'].privateKey)],
+      ['encrypt in --to server.pub --private-meta-file', '{"licence":"secret"}'],
+      ['encrypt in --passphrase-file', 'open sesame'],
+      ['pubkey', base64(senders.p256.privateKey)],
+    ].map(async ([line, secret]) => {
+      const { stderr } = expectExit(await cli([...line.split(' '), secret]), 1, /no such file/);
+      expect(stderr).not.to.include(secret.slice(-16));
+    });
+    await Promise.all(results);
+    expectExit(await cli(['decrypt', 'sealed', `--key=${key}`]), 2, /not the key itself/);
+    expectExit(await cli('decrypt sealed --key keys/none.key'), 1, /keys\/none.key: no such file/);
+    const fromVariable = await sh('sealpack decrypt sealed --key <(printenv KEY)', {
+      env: { KEY: btoa(key) },
+    });
+    expect(expectSuccess(fromVariable).stdout).to.equal(TEXT);
+  });
+
+  it('work as docs/keys.md shows', async () => {
+    const alice = asSsh(stranger.ed25519.privateKey);
+    mkdirSync(path('.ssh'));
+    for (const [name, { line, file }] of [
+      ['alice', alice],
+      ['.ssh/id_ed25519', first],
+    ]) {
+      write(name, sshArmour(file));
+      write(`${name}.pub`, line);
+    }
+    write('skin.zip', TEXT);
+    const blocks = codeBlocks('docs/keys.md');
+    const lines = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
+    const env = { HOME: path(), SECRET: 'sesame' };
+    const { stdout } = expectSuccess(await sh(`set -e; rm server.*\n${lines.join('')}`, { env }));
+    expect(stdout).to.include(String(read('server.pub')));
+    expect(String(read('copy.zip'))).to.equal(TEXT);
+
+    const { code } = blocks.find(({ language }) => language === 'js');
+    expect((await script(code, { env }).done).stdout).to.equal('true\n');
+  });
+});
+
+describe('a package that was mangled on its way', () => {
+  const sealing = encrypt(TEXT, { to, flag: 'THEME' });
+  const without = (pattern) => (bytes) =>
+    Buffer.from(bytes.toString('latin1').replace(pattern, ''), 'latin1');
+
+  for (const [how, mangle, message] of [
+    ['base64', (bytes) => Buffer.from(bytes.toString('base64')), /in base64.*base64 -d/],
+    ['Git LFS', () => Buffer.from('version https://git-lfs.github.com/spec/v1\n'), /git lfs pull/],
+    ['curl -d', without(/[\0\r\n]/g), /lost its zero bytes.*--data-binary/],
+    ["an older curl's -d", () => Buffer.alloc(99, 0x90).fill('THEME', 0, 5), /--data-binary/],
+  ]) {
+    it(`by ${how} is named, with a remedy`, async () => {
+      await refuses(readHeader(mangle(await sealing), { flag: 'THEME' }), 'NOT_A_PACKAGE', message);
+    });
+  }
+});

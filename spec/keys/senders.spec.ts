@@ -1,0 +1,127 @@
+import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js';
+import { expect } from 'chai';
+import { encrypt, loadKey, readHeader } from 'sealpack';
+import { forge, senderField } from '../support/forge.ts';
+import { failure, refuses } from '../support/helpers.ts';
+import { publicJwk } from '../support/key-forms.ts';
+import { kms, recipients, senders, signedBy, signWith, stranger } from '../support/keys.ts';
+import { asSsh, sshLine } from '../support/ssh.ts';
+
+const signed = await encrypt('', { to: kms, signWith });
+const unsigned = await encrypt('', { to: kms });
+const { keyId } = await loadKey(signedBy);
+const trusts = async (keys) =>
+  expect((await readHeader(signed, { signedBy: keys })).signer).to.eql({ keyId, trusted: true });
+const distrusts = (keys, sealed = signed) =>
+  refuses(readHeader(sealed, { signedBy: keys }), 'UNTRUSTED_SIGNER');
+
+describe('signedBy', () => {
+  const [maker, other] = [signedBy, stranger.ed25519.publicKey].map(publicJwk);
+  const cannotSign = [publicJwk(recipients.x25519.publicKey), { kty: 'EC', crv: 'P-384' }, 5];
+
+  it("as 'anyone' takes every package, and trusts none", async () => {
+    const options = { signedBy: 'anyone' };
+    expect((await readHeader(signed, options)).signer).to.eql({ keyId, trusted: false });
+    expect(await readHeader(unsigned, options)).to.include({ authenticated: false });
+  });
+
+  it('takes a JWK set as an object, text or bytes, and skips the keys that cannot sign', async () => {
+    const set = { keys: [...cannotSign, other, maker] };
+    const text = JSON.stringify(set, null, 2);
+    for (const form of [set, text, Buffer.from(`\ufeff${text}`, 'utf16le'), btoa(text)]) {
+      await trusts(form);
+    }
+    await trusts(JSON.stringify([other, maker]));
+    await trusts(`${JSON.stringify(other)}\n${JSON.stringify(maker)}\n`);
+  });
+
+  it('matches the keys of a set by thumbprint, never by kid', async () => {
+    await distrusts({ keys: [{ ...other, kid: keyId }] });
+    await trusts({ keys: [{ ...maker, kid: 'another' }] });
+  });
+
+  it('is an error as a set with no key that can sign', async () => {
+    for (const set of [{ keys: [] }, { keys: cannotSign }, '{"keys":[]}']) {
+      await refuses(readHeader(signed, { signedBy: set }), 'INVALID_KEY', /no key that can sign/);
+    }
+  });
+
+  describe('as a file of several keys', () => {
+    const [line, otherLine] = [signWith, senders.p256.privateKey].map((pem) => asSsh(pem).line);
+
+    it('trusts each of them', async () => {
+      const hardware = sshLine('sk-ssh-ed25519@openssh.com', '', '');
+      await trusts(`# team\n${hardware}\n${otherLine} a\r\nfrom="::1",command="x #\\"" ${line} b`);
+      await trusts(`${otherLine}\r${line}\r`);
+      await trusts(`${otherLine}\\n${line}`);
+      await trusts(senders.rsa.publicKey + signedBy);
+      await trusts(`${senders.rsa.publicKey}${line}\n`);
+    });
+
+    it('trusts no key that is commented out, revoked or an authority', async () => {
+      for (const start of [
+        '#',
+        ' # gone:',
+        '# CORP\\nick',
+        '// ',
+        'cert-authority',
+        '@revoked *',
+      ]) {
+        await distrusts(`${otherLine}\n${start} ${line}\n`);
+      }
+      // One byte of this letter is that of a line end.
+      await distrusts(Buffer.from(`\ufeff${otherLine}\n# 上 ${line}\n`, 'utf16le'));
+    });
+  });
+
+  describe('as a function', () => {
+    it("is asked for the sender's key id, for each package", async () => {
+      const ring = new Map();
+      const find = async (id) => ring.get(id);
+      await distrusts(find);
+      ring.set(keyId, signedBy);
+      await trusts(find);
+      await trusts(() => [undefined, JSON.stringify({ keys: [other, maker] })]);
+    });
+
+    it('cannot vouch for a sender with another key, or for an unsigned package', async () => {
+      await distrusts(() => other);
+      await distrusts(() => expect.fail('It was called.'), unsigned);
+    });
+
+    it('has its own error reach the caller', async () => {
+      const down = new Error('The key server is down.');
+      const options = { signedBy: () => Promise.reject(down) };
+      expect(await failure(readHeader(signed, options))).to.equal(down);
+    });
+  });
+});
+
+describe('an Ed25519 key of small order', () => {
+  const withSignBit = (point) => Buffer.from(point).fill(point[31] ^ 0x80, 31);
+  // The last two are 0 and 1 again, written as p and p + 1.
+  const points = [...ED25519_TORSION_SUBGROUP, `ed${'ff'.repeat(30)}7f`, `ee${'ff'.repeat(30)}7f`]
+    .map((hex) => Buffer.from(hex, 'hex'))
+    .flatMap((point) => [point, withSignBit(point)]);
+
+  it('is refused as a key, in every encoding and form', async () => {
+    for (const point of points) {
+      const jwk = { kty: 'OKP', crv: 'Ed25519', x: point.toString('base64url') };
+      const spki = Buffer.concat([Buffer.from('302a300506032b6570032100', 'hex'), point]);
+      for (const form of [jwk, spki, sshLine('ssh-ed25519', point), () => jwk]) {
+        await refuses(readHeader(signed, { signedBy: form }), 'INVALID_KEY', /small order/);
+      }
+    }
+  });
+
+  it("is refused in a header, as the sender's key and as the one-time key", async () => {
+    const maker = Buffer.from(publicJwk(signedBy).x, 'base64url');
+    for (const point of points) {
+      const asOneTime = Buffer.concat([senderField(1, maker).subarray(0, -32), point]);
+      for (const sender of [senderField(1, point), asOneTime]) {
+        const { header } = forge({ sender, signed: true });
+        await refuses(readHeader(header), 'MALFORMED_HEADER', /small order/);
+      }
+    }
+  });
+});
