@@ -3,7 +3,7 @@
 // - dist/ has a file for each module, so that a bundler gives a page only what it uses.
 // - dist/bundle/ has a few large files, from which Node starts much sooner. Every entry point's
 //   "node" condition leads there, and they share chunks, so a process has one SealpackError.
-import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const BUNDLES = {
@@ -23,7 +23,7 @@ rmSync('dist', { recursive: true, force: true });
 await build({ ...common, entryPoints: ['lib/**/*.ts'], outdir: 'dist' });
 const { outputFiles } = await build({
   ...common,
-  entryPoints: Object.fromEntries(Object.entries(BUNDLES).filter(([, path]) => existsSync(path))),
+  entryPoints: BUNDLES,
   outdir: 'dist/bundle',
   bundle: true,
   splitting: true,

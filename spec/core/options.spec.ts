@@ -72,11 +72,14 @@ describe('wrong use of the API', () => {
 
 describe('the exports', () => {
   const SHARED =
-    'DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError decrypt encrypt generateKeyPair loadKey openPackage readHeader';
+    'DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError decrypt decryptFile encrypt encryptFile exportPublicKey generateKeyPair loadKey openPackage readHeader';
   const EXPORTS = {
-    sealpack: `${SHARED} decryptFile encryptFile`,
+    sealpack: `${SHARED} saveFile`,
     'sealpack/web': `${SHARED} upload`,
     'sealpack/http': 'createGate',
+    'sealpack/fetch': 'SealpackError createGate',
+    'sealpack/tus': 'createGate',
+    'sealpack/zip': 'encryptDirectory openArchive',
     'sealpack/classic': 'ClassicDecryptStream encryptClassic',
   };
   for (const [entry, names] of Object.entries(EXPORTS)) {

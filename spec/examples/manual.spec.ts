@@ -8,8 +8,10 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
-import { CLI, exec, shell } from '../support/cli.ts';
-import { expectBytes, MiB, plaintext, ROOT } from '../support/helpers.ts';
+import { encrypt } from 'sealpack';
+import { CLI, exec, shell, start } from '../support/cli.ts';
+import { expectBytes, MiB, plaintext, ROOT, until } from '../support/helpers.ts';
+import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
 
 const blocks = codeBlocks('README.md');
@@ -20,19 +22,70 @@ describe('the manual', () => {
   const path = (...names) => join(project.folder, ...names);
 
   beforeEach(() => {
-    project = writeModules({ 'skin.zip': zip });
+    project = writeModules({ 'skin.zip': zip }, ['@tus/file-store']);
   });
   afterEach(() => project.remove());
 
-  for (const { heading, code } of blocks.filter(({ language }) => language === 'js')) {
-    it(`has a round trip under "${heading}" that prints what its comment says`, async () => {
-      writeFileSync(path('main.js'), code);
-      const [, comment] = /console\.log.*\/\/ (.+)/.exec(code);
-      const result = await exec(process.execPath, ['main.js'], { cwd: path() });
-      expect(result).to.include({ status: 0, stdout: `${comment}\n`, stderr: '' });
-      expectBytes(readFileSync(path('copy.zip')), zip);
+  const [first, ...named] = blocks.filter(({ language }) => language === 'js');
+  const modules = Object.fromEntries(named.map(({ code }) => [/^\/\/ (\S+)/.exec(code)[1], code]));
+
+  function writeKeys() {
+    const keys = {
+      'server.key': key,
+      'server.pub': to,
+      'maker.key': signWith,
+      'maker.pub': signedBy,
+    };
+    for (const [name, text] of Object.entries(keys)) writeFileSync(path(name), text);
+  }
+
+  it('has no example in the README that these specs leave out', () => {
+    expect(modules).to.have.keys('server.js', 'resumable.js', 'folder.js');
+  });
+
+  it('starts with a round trip that prints what its comment says', async () => {
+    writeFileSync(path('main.js'), first.code);
+    const [, comment] = /console\.log.*\/\/ (.+)/.exec(first.code);
+    const result = await exec(process.execPath, ['main.js'], { cwd: path() });
+    expect(result).to.include({ status: 0, stdout: `${comment}\n`, stderr: '' });
+    expectBytes(readFileSync(path('copy.zip')), zip);
+  });
+
+  for (const name of ['server.js', 'resumable.js']) {
+    it(`has a ${name} that takes what the README's command sends, and refuses a wrong file`, async () => {
+      writeKeys();
+      writeFileSync(path('skin.theme'), await encrypt(zip, { to, signWith, flag: 'THEME' }));
+      const report = "server.on('listening', () => console.log(String(server.address().port)));";
+      writeFileSync(path(name), modules[name] + report);
+      const server = start(process.execPath, [name], { cwd: path(), env: { PORT: '0' } });
+      try {
+        await until(() => server.printed());
+        const [, command] = /`npx (sealpack upload [^`]+)`/.exec(read('README.md'));
+        const line = command.replace('8080', server.printed().trim());
+        const send = () => shell(line, { cwd: path(), env: { XDG_STATE_HOME: path() } });
+        expect(await send()).to.include({ status: 0, stderr: '' });
+        writeFileSync(path('skin.theme'), await encrypt(zip, { to, flag: 'THEME' }));
+        expect((await send()).stderr).to.include('UNTRUSTED_SIGNER');
+      } finally {
+        server.child.kill();
+        await server.done;
+      }
+      const received = readdirSync(path()).filter((file) => file.startsWith('received-'));
+      expect(received).to.have.length(1);
+      expectBytes(readFileSync(path(received[0])), zip);
     });
   }
+
+  it('has a folder.js that seals a folder and unpacks it', async () => {
+    writeKeys();
+    mkdirSync(path('skin'));
+    writeFileSync(path('skin', 'manifest.json'), '{ "version": "1.1" }');
+    writeFileSync(path('skin', 'picture'), zip);
+    writeFileSync(path('folder.js'), modules['folder.js']);
+    const result = await exec(process.execPath, ['folder.js'], { cwd: path() });
+    expect(result).to.include({ status: 0, stderr: '' });
+    expectBytes(readFileSync(path('dark', 'picture')), zip);
+  });
 
   for (const [page, output] of [
     ['README.md', 'copy.zip'],
