@@ -77,7 +77,7 @@ describe('the exports', () => {
     sealpack: `${SHARED} saveFile`,
     'sealpack/web': `${SHARED} upload`,
     'sealpack/http': 'createGate',
-    'sealpack/fetch': 'SealpackError createGate',
+    'sealpack/fetch': 'createGate',
     'sealpack/tus': 'createGate',
     'sealpack/zip': 'encryptDirectory openArchive',
     'sealpack/classic': 'ClassicDecryptStream encryptClassic',

@@ -26,7 +26,7 @@ const EXPORTS = {
   sealpack: [...SHARED, 'saveFile'],
   'sealpack/web': [...SHARED, 'upload'],
   'sealpack/http': ['createGate'],
-  'sealpack/fetch': ['createGate', 'SealpackError'],
+  'sealpack/fetch': ['createGate'],
   'sealpack/tus': ['createGate'],
   'sealpack/zip': ['encryptDirectory', 'openArchive'],
   'sealpack/classic': ['ClassicDecryptStream', 'encryptClassic'],
