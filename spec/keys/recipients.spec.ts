@@ -8,6 +8,8 @@ import { failure, flip, refuses } from '../support/helpers.ts';
 import { key, kms, PASSPHRASE, recipients, seeded, stranger, to } from '../support/keys.ts';
 
 const open = async (sealed, options) => (await decrypt(sealed, options)).data.toString();
+const oaep = (bytes) =>
+  publicEncrypt({ key: to, oaepHash: 'sha256', oaepLabel: Buffer.from('sealpack/v1/rsa') }, bytes);
 
 describe('recipients', () => {
   for (const type of Object.keys(recipients)) {
@@ -37,11 +39,6 @@ describe('recipients', () => {
 
   it('get no predictable file key from a failed or short unwrap', async () => {
     const { keyId } = await loadKey(to);
-    const oaep = (bytes) =>
-      publicEncrypt(
-        { key: to, oaepHash: 'sha256', oaepLabel: Buffer.from('sealpack/v1/rsa') },
-        bytes,
-      );
     const header = (fileKey, wrapped) =>
       forge({ fileKey, recipients: [['rsa', keyId, wrapped]] }).header;
     await readHeader(header(seeded('k', 32), oaep(seeded('k', 32))), { key });
@@ -53,6 +50,29 @@ describe('recipients', () => {
       readHeader(header(seeded('k', 16), oaep(seeded('k', 16))), { key }),
       'HEADER_TAMPERED',
     );
+    const zeroFirst = seeded('k', 32).fill(0, 0, 1);
+    await refuses(
+      readHeader(header(zeroFirst, oaep(zeroFirst.subarray(1))), { key }),
+      'HEADER_TAMPERED',
+    );
+  });
+
+  it("open where the platform's RSA drops a file key's leading zeros, as WebKitGTK's does", async () => {
+    const fileKey = seeded('k', 32).fill(0, 0, 2);
+    const wrapped = oaep(fileKey);
+    const { keyId } = await loadKey(to);
+    const { header } = forge({ fileKey, recipients: [['rsa', keyId, wrapped]] });
+    const { subtle } = crypto;
+    const whole = subtle.decrypt.bind(subtle);
+    subtle.decrypt = async (...parameters) => {
+      const bytes = new Uint8Array(await whole(...parameters));
+      return bytes.slice(bytes.findIndex(Boolean)).buffer;
+    };
+    try {
+      expect(await readHeader(header, { key })).to.include({ authenticated: true });
+    } finally {
+      delete subtle.decrypt;
+    }
   });
 
   it('open many packages at once with one loaded RSA key', async () => {
