@@ -8,7 +8,7 @@ import { viewOf } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
 import { copyKey } from './copy.js';
 import { invalidKey, LoadedKey, refusalAt, type KeyContext, type KeyParts } from './key.js';
-import type { FoundKey } from './parse/found-key.js';
+import type { Finding, FoundKey } from './parse/found-key.js';
 import { findInObject } from './parse/object.js';
 import { findInSaved } from './parse/text.js';
 import { sharedKeyId } from './recipients/aes-kw.js';
@@ -42,12 +42,13 @@ export async function readKey(input: SenderKeys, context: KeyContext): Promise<L
   const known = isPlatformKey(input) && cache.get(input);
   if (known) return known;
 
-  const [found, ...others] = await findKeys(input);
-  if (!found || others.length > 0) {
-    const count = found ? others.length + 1 : 0;
-    throw invalidKey(`This holds ${count} keys, not one. Pass each key on its own.`);
+  const finding = await findKeys(input);
+  const { 0: found, length } = finding.keys;
+  if (!found || length > 1) {
+    throw invalidKey(`This holds ${length} keys, not one. Pass each key on its own.`);
   }
   const key = await load(found, context);
+  await warnOfDoubts(finding, [key.keyId], context);
   if (isPlatformKey(input)) cache.set(input, key);
   return key;
 }
@@ -73,15 +74,20 @@ export async function readPublicKeys(
   if (isLoaded(input) || isPlatformKey(input)) {
     return [(await readKey(input, context)).forUse(option, purpose, 'public')];
   }
+  const finding = await findKeys(input);
   const keys: LoadedKey[] = [];
-  for (const found of await findKeys(input)) {
+  const usedIds: string[] = [];
+  for (const found of finding.keys) {
     try {
-      keys.push((await load(found, context)).forUse(option, purpose, 'public'));
+      const key = await load(found, context);
+      keys.push(key.forUse(option, purpose, 'public'));
+      usedIds.push(key.keyId);
     } catch (error) {
       if (found.place === undefined || !(error instanceof SealpackError)) throw error;
       onRefusal(refusalAt(found.place, error));
     }
   }
+  if (keys.length > 0) await warnOfDoubts(finding, usedIds, context);
   return keys;
 }
 
@@ -94,25 +100,44 @@ function isPlatformKey(input: SenderKeys): input is SenderKeys & { [Symbol.toStr
   return typeof input === 'object' && Symbol.toStringTag in input && !viewOf(input);
 }
 
-async function findKeys(input: SenderKeys): Promise<FoundKey[]> {
+async function findKeys(input: SenderKeys): Promise<Finding> {
   requireWebCrypto();
   if (typeof input === 'string') return findInSaved(input);
   const bytes = viewOf(input);
-  return bytes ? findInSaved(bytes.slice()) : findInObject(input);
+  return bytes ? findInSaved(bytes.slice()) : { keys: findInObject(input) };
 }
 
-async function load({ read, passedOver = [] }: FoundKey, context: KeyContext): Promise<LoadedKey> {
-  const key = await identify(await read(context), context.backend);
-  for (const other of passedOver) {
-    if ((await load(other, context).catch(() => undefined))?.keyId === key.keyId) continue;
-    const message =
-      `Only the key ${key.keyId} is used, but the same text holds an unrelated certificate or ` +
-      'key. Pass each on its own.';
-    if (context.warn) context.warn(message);
-    else warnOnce('SEALPACK_KEY_IGNORED', message);
-    break;
+async function load({ read }: FoundKey, context: KeyContext): Promise<LoadedKey> {
+  return identify(await read(context), context.backend);
+}
+
+/** Warns where the keys that are used may not be the ones that the file's author meant. */
+async function warnOfDoubts(
+  { isCommentedOut, passedOver = [] }: Finding,
+  usedIds: readonly string[],
+  context: KeyContext,
+): Promise<void> {
+  const used = usedIds.length === 1 ? `the key ${usedIds.join()} is` : `${usedIds.length} keys are`;
+  const warn = (code: string, message: string) =>
+    context.warn ? context.warn(message) : warnOnce(code, message);
+
+  if (isCommentedOut) {
+    warn(
+      'SEALPACK_KEY_IN_COMMENT',
+      `There is no other, so ${used} used although it is on a comment line. Delete it, or take ` +
+        'it out of the comment.',
+    );
   }
-  return key;
+  for (const other of passedOver) {
+    const key = await load(other, context).catch(() => undefined);
+    if (key && usedIds.includes(key.keyId)) continue;
+    warn(
+      'SEALPACK_KEY_IGNORED',
+      `Only ${used} used, but the same text holds an unrelated certificate or key, or one in ` +
+        'another form. Pass each on its own.',
+    );
+    return;
+  }
 }
 
 async function identify(parts: KeyParts, backend: Backend): Promise<LoadedKey> {

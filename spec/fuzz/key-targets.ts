@@ -70,6 +70,7 @@ const keyLists = [
   `---- BEGIN SSH2 PUBLIC KEY ----\nComment: a\\\nb\n${sshLines[0].split(' ')[1]}\n---- END SSH2 PUBLIC KEY ----\n`,
   `${senders.ed25519.publicKey}${sshLines[0]}\n${senders.p256.publicKey}`,
   JSON.stringify({ keys: jwks.slice(5, 8) }),
+  `# ${JSON.stringify(jwks[6])}\n// {}\n${JSON.stringify(jwks[7])}\n${asXml(jwks[4])}`,
 ];
 const signed = await encrypt('', { to: kms, signWith: senders.ed25519.privateKey });
 

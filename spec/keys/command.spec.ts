@@ -4,7 +4,7 @@ import { decrypt, encrypt, readHeader } from 'sealpack';
 import { script } from '../support/cli.ts';
 import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.ts';
 import { refuses } from '../support/helpers.ts';
-import { privateJwk, publicJwk } from '../support/key-forms.ts';
+import { asXml, privateJwk, publicJwk } from '../support/key-forms.ts';
 import { key, recipients, senders, signedBy, signWith, stranger, to } from '../support/keys.ts';
 import { codeBlocks } from '../support/markdown.ts';
 import { asSsh, sshArmour, sshLine } from '../support/ssh.ts';
@@ -48,11 +48,30 @@ describe("the command's key files", () => {
     });
   }
 
-  it('are warned of where a second key in one is passed over', async () => {
-    write('both', key + stranger.rsa.publicKey);
-    const { status, stderr } = await cli('encrypt in --to both');
-    expect(stderr).to.match(/^sealpack: warning: both: Only the key .* unrelated.*\n$/);
+  it('are warned of where a key in one is passed over, or is used from a comment', async () => {
+    const other = stranger.rsa.publicKey;
+    const jwk = (pem) => `${JSON.stringify(publicJwk(pem))}\n`;
+    const passedOver = /^Only the key .* unrelated/;
+    const files = [
+      [key + other, passedOver],
+      [to + jwk(other), passedOver],
+      [to + other.replace(/.*\n/, ''), passedOver],
+      [to + other.replaceAll('PUBLIC KEY', 'CERTIFICATE REQUEST'), passedOver],
+      [`${jwk(to)}age1${'q'.repeat(58)}\n`, passedOver],
+      [jwk(to) + asXml(publicJwk(other)), passedOver],
+      [`# server ${to.replaceAll('\n', ' ')}`, /on a comment line/],
+      [`${to}${key}${other.replaceAll('PUBLIC KEY', 'CERTIFICATE REQUEST')}`],
+    ];
+    for (const [index, [content]] of files.entries()) write(`${index}`, content);
+    const flags = files.map((_, index) => `--to ${index}`).join(' ');
+    const { bytes, status, stderr } = await cli(`encrypt in ${flags}`);
     expect(status).to.equal(0);
+    expect((await decrypt(bytes, { key })).header.recipients).to.have.length(1);
+    const warnings = stderr.trimEnd().split('\n');
+    expect(warnings).to.have.length(files.length - 1);
+    for (const [index, warning] of warnings.entries()) {
+      expect(warning.replace(`sealpack: warning: ${index}: `, '')).to.match(files[index][1]);
+    }
   });
 
   it('are never printed when they are given in place of their path', async () => {

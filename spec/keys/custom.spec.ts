@@ -87,6 +87,7 @@ describe('the AWS KMS recipes', () => {
     project = writeModules(modules, ['@aws-sdk/client-kms']);
     const load = (name) => import(pathToFileURL(join(project.folder, name)).href);
     recipes = Object.assign({}, ...(await Promise.all(Object.keys(modules).map(load))));
+    process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
     client = new KMSClient({
       endpoint: `http://127.0.0.1:${await listen(server)}`,
       region: 'eu-west-1',

@@ -83,6 +83,16 @@ describe('a key as people hold it', () => {
     }
   });
 
+  it('keeps a line of base64 that starts like a comment', async () => {
+    const jwk = { kty: 'RSA', e: 'AQAB', n: Buffer.alloc(256, 0xff).toString('base64url') };
+    const text = createPublicKey({ key: jwk, format: 'jwk' }).export({
+      type: 'spki',
+      format: 'pem',
+    });
+    expect(text).to.include('\n//');
+    expect(await idOf(text)).to.equal(await idOf(jwk));
+  });
+
   it('is shared as a JWK or a KeyObject', async () => {
     expect(await idOf(createSecretKey(seeded('aes-kw', 32)))).to.equal(
       await idOf(recipients['aes-kw'].privateKey),
@@ -155,6 +165,16 @@ describe('a key that cannot work', () => {
     ['a path', './keys/server.pub', /file path.*readFile/],
     ['a Windows path', 'C:\\new\\receiver', /file path/],
     ['a file name', 'server.key', /file path/],
+    ['32 bytes in base64', Buffer.alloc(32, 0xff).toString('base64'), /32 bytes.*createSecretKey/],
+    ['32 bytes in hex', 'ab'.repeat(32), /32 bytes/],
+    ['a promise', Promise.resolve(to), /promise.*Await/],
+    ['a Blob', new Blob([to]), /a file.*arrayBuffer/],
+    ['a URL', new URL('file:///server.pub'), /URL.*readFile/],
+    ["in Node's form for an encrypted key", { key, passphrase: 'pw' }, /loadKey/],
+    ['a JWK inside other JSON', JSON.stringify({ key: publicJwk(to) }), /no "kty"/],
+    ['a JWK as Python prints it', JSON.stringify(publicJwk(to)).replaceAll('"', "'"), /quotes/],
+    ['a JWK with no primes', { ...publicJwk(to), d: jwkOf(key).d }, /lacks its primes/],
+    ['a PEM with typeset dashes', to.replaceAll('-----', '\u2014\u2013'), /BEGIN line/],
     ['empty', ' \n', /empty/],
     ['prose', 'my key', /not a key/],
     ['a whole video', Buffer.alloc(300000, 1), /too large/],

@@ -8,6 +8,7 @@ import { kms, recipients, senders, signedBy, signWith, stranger } from '../suppo
 import { asSsh, sshLine } from '../support/ssh.ts';
 
 const signed = await encrypt('', { to: kms, signWith });
+const byStranger = await encrypt('', { to: kms, signWith: stranger.ed25519.privateKey });
 const unsigned = await encrypt('', { to: kms });
 const { keyId } = await loadKey(signedBy);
 const trusts = async (keys) =>
@@ -71,6 +72,32 @@ describe('signedBy', () => {
       }
       // One byte of this letter is that of a line end.
       await distrusts(Buffer.from(`\ufeff${otherLine}\n# 上 ${line}\n`, 'utf16le'));
+    });
+  });
+
+  describe('as a file with a PEM key or a JWK that is commented out', () => {
+    const [jwk, otherJwk] = [maker, other].map((one) => JSON.stringify(one));
+    const otherPem = stranger.ed25519.publicKey;
+
+    it('trusts only the keys outside the comments', async () => {
+      for (const text of [
+        `# ${jwk}\n${otherJwk}\n`,
+        `${otherJwk}\r\n  // ${jwk}`,
+        `# ${jwk}\\n${otherJwk}`,
+        `# ${jwk}\n${btoa(otherPem)}\n`,
+        `{"keys":[\n//${jwk},\n${otherJwk}\n]}`,
+        `#OLD=${JSON.stringify(signedBy)}\nNEW=${JSON.stringify(otherPem)}\n`,
+        `${signedBy.replace(/^/gm, '; ')}\n${otherPem}`,
+        `${signedBy.replace(/^/gm, '# ')}\n${asSsh(stranger.ed25519.privateKey).line}`,
+      ]) {
+        await distrusts(text);
+        await readHeader(byStranger, { signedBy: text });
+      }
+    });
+
+    it('is an error where all of several are', async () => {
+      const text = `# ${jwk} ${otherJwk}\n`;
+      await refuses(readHeader(signed, { signedBy: text }), 'INVALID_KEY', /commented out/);
     });
   });
 

@@ -103,7 +103,7 @@ describe('an OpenSSH key', () => {
     ['a hardware key', sshLine('sk-ssh-ed25519@openssh.com', point, 'ssh:'), /hardware key/],
     ['a DSA key', sshLine('ssh-dss', point), /DSA/],
     ["an authority's", `cert-authority ${line}`, /certificate authority/],
-    ['commented out', `# ${line}`, /not a key/],
+    ['commented out', `# ${line}`, /commented out/],
     [
       'followed by more data',
       sshLine('ssh-ed25519', asSsh(signWith).data.subarray(-32), ''),

@@ -45,6 +45,8 @@ export const SAVED = {
   indentation: (text) => text.replace(/^/gm, ' \t\u00a0'),
   'text above it': (text) =>
     Buffer.from(`0 days left: Schl\u00fcssel for the server, kept by the team\n${text}`, 'latin1'),
+  'no-break spaces': (text) => Buffer.from(text.replaceAll(' ', '\u00a0')),
+  'comments around it': (text) => `# For {staging}, not -----BEGIN ones\n${text}\n// {end}\n`,
   'single quotes': (text) => `'${text}'`,
   'JSON quoting': (text) => JSON.stringify(text),
   'line ends as \\n': (text) => text.replaceAll('\n', '\\n'),

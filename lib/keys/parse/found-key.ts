@@ -1,13 +1,23 @@
-import type { KeyContext, KeyParts } from '../key.js';
+import { damagedKey, type KeyContext, type KeyParts } from '../key.js';
 
 /** A key that has been found in a file, but not yet read: one bad key need not spoil a list. */
 export interface FoundKey {
   readonly read: (context: KeyContext) => Promise<KeyParts>;
   /** Where it stands in a list, such as "line 3". Absent for a key on its own. */
   readonly place?: string;
-  /** Public keys and certificates beside it that are not used. They ought to be this same key. */
-  readonly passedOver?: readonly FoundKey[];
 }
+
+/** What a file or an object holds. */
+export interface Finding {
+  readonly keys: readonly FoundKey[];
+  /** Keys and certificates beside them that are not used. They ought to be those same keys. */
+  readonly passedOver?: readonly FoundKey[];
+  /** Whether the only key stands on a comment line. */
+  readonly isCommentedOut?: boolean;
+}
+
+/** Stands for a key that is passed over, and that cannot be read to compare it. */
+export const OTHER_KEY: FoundKey = { read: () => Promise.reject(damagedKey()) };
 
 /** Gives keys that have no place their number, if there are several. */
 export function numbered(keys: readonly FoundKey[], isList = keys.length > 1): FoundKey[] {

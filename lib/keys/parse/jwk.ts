@@ -1,6 +1,6 @@
 import { isRecord } from '../../util/arguments.js';
 import { concat, uint } from '../../util/bytes.js';
-import { damagedKey, member, unsupportedKey, type KeyParts } from '../key.js';
+import { damagedKey, invalidKey, member, unsupportedKey, type KeyParts } from '../key.js';
 import { importMlkem, MLKEM_ALG } from '../recipients/mlkem768x25519.js';
 import type { Purpose } from '../traits.js';
 import { numbered, type FoundKey } from './found-key.js';
@@ -12,6 +12,23 @@ import {
   importShared,
   RSA_NUMBERS,
 } from './import.js';
+import { unescape } from './saved-text.js';
+
+/** The keys of one JSON object or several, as they stand or from inside a quoted string. */
+export function findInJson(text: string): FoundKey[] {
+  const objects = text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
+  for (const json of [objects, unescape(objects), unescape(objects).replaceAll('\\"', '"')]) {
+    try {
+      const values = JSON.parse(`[${json.replace(/\}\s*\{/g, '},{')}]`) as unknown[];
+      if (values.length > 0) return findInJwks(values);
+    } catch {
+      // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
+    }
+  }
+  throw invalidKey(
+    'This JWK is damaged or cut short: it is not valid JSON. Check its commas and quotes.',
+  );
+}
 
 /** The keys of some JWKs and JWK sets. A set is a list even if it has only one key. */
 export function findInJwks(values: readonly unknown[]): FoundKey[] {
@@ -41,10 +58,16 @@ export async function readJwk(jwk: unknown): Promise<KeyParts> {
     return { ...(await importP256(point, optional('d'))), purpose: purposeOf(jwk) };
   }
   if (kty === 'RSA') {
+    if (optional('d') && !optional('p')) {
+      throw invalidKey('This private RSA key lacks its primes. Export it again, with all members.');
+    }
     const names = optional('d') ? RSA_NUMBERS : ['n', 'e'];
     return { ...(await importRsa(names.map(bytes))), purpose: purposeOf(jwk) };
   }
-  throw unsupportedKey('a JWK of another type or curve');
+  if (typeof kty === 'string' && kty !== '') {
+    throw unsupportedKey('a JWK of another type or curve, or with a misspelt "kty" or "crv"');
+  }
+  throw invalidKey('This JSON has no "kty". Pass the JWK itself, not an object around it.');
 }
 
 function purposeOf({ use, key_ops: operations }: Record<string, unknown>): Purpose | undefined {

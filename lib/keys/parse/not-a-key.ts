@@ -48,8 +48,26 @@ const TEXT: readonly Look[] = [
   [/AGE-(SECRET-KEY|PLUGIN)-|^age1\w+ *$/m, 'an age key', `${KEYGEN}, or use an SSH key for both`],
   [/^version https:\/\/git-lfs/, 'a Git LFS pointer', 'Fetch the file with "git lfs pull"'],
   [/^<(!doctype html|html)/i, 'an HTML page', 'Download the raw file'],
+  [
+    /^ *(#|;|\/\/).*(-----BEGIN .*(KEY|CERTIFICATE)-|"kty"|(ssh|ecdsa)-\S+ AAAA)/m,
+    'a file whose keys are all commented out',
+    'Take one out of its comment',
+  ],
   [/-----BEGIN /, 'PEM text that holds no key or certificate', 'Pass the key itself'],
+  [
+    /\b(BEGIN|END) [A-Z\d ]{0,30}(KEY|CERTIFICATE)\b/,
+    'a key whose BEGIN line is missing or changed',
+    'Copy it again, whole, and not through a word processor',
+  ],
+  [
+    /[{,]\s*['"]?(kty|crv|pub)\b/i,
+    'a JWK that is not valid JSON, or has no "kty"',
+    'Write its names in lower case and in double quotes',
+  ],
 ];
+
+/** In hex, base64 or base64url. */
+const ENCODED_32_BYTES = /^([\da-f]{64}|[a-z\d+/]{43}=|[\w-]{43})$/i;
 
 /** Refuses the binary files that would otherwise pass for damaged DER. */
 export function refuseContainer(bytes: Bytes): void {
@@ -61,15 +79,15 @@ export function refuseContainer(bytes: Bytes): void {
 export function notAKey(saved: string | Bytes, text: string): SealpackError {
   const refusal = named(TEXT, text);
   if (refusal) return refusal;
-  if (typeof saved === 'string' && /^.{0,1024}$/.test(saved) && /[/\\]|\.\w{2,6}$/.test(saved)) {
-    return invalidKey(
-      'This looks like a file path, not a key. Pass the content: await readFile(path).',
-    );
-  }
-  if (typeof saved !== 'string' && saved.length === 32) {
+  if ((typeof saved !== 'string' && saved.length === 32) || ENCODED_32_BYTES.test(text)) {
     return invalidKey(
       'These 32 bytes could be a public key or a secret. Pass a JWK or a KeyObject, which say ' +
         'which: for a shared key, createSecretKey(bytes).',
+    );
+  }
+  if (typeof saved === 'string' && /^.{0,1024}$/.test(saved) && /[/\\]|\.\w{2,6}$/.test(saved)) {
+    return invalidKey(
+      'This looks like a file path, not a key. Pass the content: await readFile(path).',
     );
   }
   if (text === '') {

@@ -18,6 +18,18 @@ interface ModernSubtle {
 
 const SIGNATURE_NAMES = ['ECDSA', 'RSA-PSS', 'RSASSA-PKCS1-v1_5', 'Ed25519'];
 
+const PAIR = 'This is a key pair. Pass its publicKey or its privateKey.';
+
+/** The objects that are passed for a key by mistake, each by a member that gives it away. */
+const MISTAKES = [
+  ['publicKey', PAIR],
+  ['privateKey', PAIR],
+  ['then', 'This is a promise, not a key. Await it first.'],
+  ['arrayBuffer', 'This is a file or a response, not a key. Pass its await arrayBuffer().'],
+  ['href', 'This is a URL, not a key. Pass the content: await readFile(url).'],
+  ['passphrase', 'This object is not a key. Read it with loadKey(key, { passphrase }).'],
+] as const;
+
 /** Finds the keys of a JWK or a JWK set, or that of a `KeyObject`, a `CryptoKey` or a pair. */
 export function findInObject(input: object): FoundKey[] {
   if (isSet(input) || Reflect.get(input, 'kty') !== undefined) return findInJwks([input]);
@@ -31,10 +43,9 @@ async function readObject(input: object, context: KeyContext): Promise<KeyParts>
     return readCryptoKey(privateKey, publicKey, context);
   }
   if (isKeyObject(input)) return readKeyObject(input, context);
+  const [, message] = MISTAKES.find(([name]) => name in input) ?? [];
   throw invalidKey(
-    (publicKey ?? privateKey)
-      ? 'This is a key pair. Pass its publicKey or its privateKey.'
-      : 'This object is not a key. Pass PEM, DER, a JWK, a KeyObject or a CryptoKey.',
+    message ?? 'This object is not a key. Pass PEM, DER, a JWK, a KeyObject or a CryptoKey.',
   );
 }
 

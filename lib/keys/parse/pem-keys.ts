@@ -2,7 +2,7 @@
 import type { KeyContext, KeyParts } from '../key.js';
 import { certificateOf, readDer } from './der-key.js';
 import { decryptPem } from './encrypted.js';
-import { numbered, type FoundKey } from './found-key.js';
+import { numbered, OTHER_KEY, type FoundKey } from './found-key.js';
 import { pemBlocks, toPem, type PemBlock } from './pem.js';
 
 /**
@@ -11,27 +11,26 @@ import { pemBlocks, toPem, type PemBlock } from './pem.js';
  *
  * @param sshKeys - The public keys that stand between the blocks.
  */
-export function findInPem(text: string, sshKeys: readonly FoundKey[]): FoundKey[] {
+export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   const blocks = pemBlocks(text);
-  const labelled = (ending: string) => blocks.filter(({ label }) => label.endsWith(ending));
+  const labelled = (pattern: RegExp) => blocks.filter(({ label }) => pattern.test(label));
   const found = (block: PemBlock): FoundKey => ({ read: (context) => readBlock(block, context) });
 
-  const privateKeys = labelled('PRIVATE KEY').map(found);
-  const publicKeys = [...labelled('PUBLIC KEY').map(found), ...sshKeys];
-  const certificates = labelled('CERTIFICATE');
-  const [first, ...others] =
-    [privateKeys, publicKeys].find((keys) => keys.length > 0) ??
-    certificates.slice(0, 1).map(found);
-  if (!first) return [];
+  const privateKeys = labelled(/PRIVATE KEY$/).map(found);
+  const publicKeys = [...labelled(/PUBLIC KEY$/).map(found), ...sshKeys];
+  const certificates = labelled(/CERTIFICATE$/);
+  const leaves = withoutIssuers(certificates).map(found);
+  if (privateKeys.length > 0) {
+    return { keys: numbered(privateKeys), passedOver: [...publicKeys, ...leaves] };
+  }
 
-  const isCertificate = privateKeys.length + publicKeys.length === 0;
-  const passedOver = [
-    ...(privateKeys.length > 0 ? publicKeys : []),
-    ...withoutIssuers(certificates)
-      .filter((block) => !isCertificate || block !== certificates[0])
-      .map(found),
-  ];
-  return numbered([{ ...first, passedOver }, ...others]);
+  // Among public keys, these were meant as one more. An END too many has lost its BEGIN.
+  const hasOther =
+    labelled(/REQUEST|PKCS7|PGP/).length > 0 || text.split('-----END ').length > blocks.length + 1;
+  return {
+    keys: numbered(publicKeys.length > 0 ? publicKeys : certificates.slice(0, 1).map(found)),
+    passedOver: hasOther ? [...leaves, OTHER_KEY] : leaves,
+  };
 }
 
 async function readBlock(block: PemBlock, context: KeyContext): Promise<KeyParts> {

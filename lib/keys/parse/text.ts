@@ -1,12 +1,13 @@
-// A key file's bytes or text, however an editor, a shell or an environment has saved them.
-import { fromBase64, latin1, type Bytes } from '../../util/bytes.js';
+// Finds the keys in a file's bytes or text, in whichever spelling it has them.
+import { fromBase64, type Bytes } from '../../util/bytes.js';
 import { invalidKey } from '../key.js';
 import { readDer } from './der-key.js';
 import { SEQUENCE } from './der.js';
-import type { FoundKey } from './found-key.js';
-import { findInJwks } from './jwk.js';
+import { OTHER_KEY, type Finding, type FoundKey } from './found-key.js';
+import { findInJson } from './jwk.js';
 import { notAKey, refuseContainer } from './not-a-key.js';
 import { findInPem } from './pem-keys.js';
+import { inLines, toAscii, unescape, withoutComments } from './saved-text.js';
 import { findInXml } from './xml.js';
 
 const MAX_FILE_LENGTH = 256 * 1024;
@@ -14,95 +15,86 @@ const MAX_FILE_LENGTH = 256 * 1024;
 /** An SSH key's data starts with the length of its type, whose first three bytes are zero. */
 const SSH_PUBLIC_KEY = /(ssh|ecdsa)-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
 
+/** What shows that a text holds a key in each spelling. Only one spelling of a text is read. */
+const MARKS = {
+  pem: /-----(BEGIN|END) /,
+  jwk: /"kty\\?"/,
+  xml: /RSAKeyValue/,
+  foreign: /age1[a-z\d]{58}|AGE-SECRET-KEY-|PuTTY-User-Key/,
+};
+
 /**
  * Finds the key or keys in a file.
  *
  * @throws `INVALID_KEY`, which says what the file is instead.
  */
-export async function findInSaved(saved: string | Bytes): Promise<FoundKey[]> {
+export async function findInSaved(saved: string | Bytes): Promise<Finding> {
   if (saved.length > MAX_FILE_LENGTH) {
     throw invalidKey('This is too large to be a key. Check that it is the right file.');
   }
   const text = toAscii(saved);
-  const found = (await findKeys(saved, text)) ?? (await findInBase64(text));
-  if (found) return found;
+  // Consoles and secret stores hand out DER, or a whole key file, as bare base64.
+  const files = [saved, fromBareBase64(text)].filter((file) => file !== undefined);
+  for (const file of files) {
+    const finding = await findOutsideComments(file);
+    if (finding) return finding;
+  }
+  // A file that has lost its line ends may have its one key behind a comment.
+  for (const file of files) {
+    const finding = findBySpelling(file, toAscii(file), []);
+    if (finding?.keys.length === 1) return { ...finding, isCommentedOut: true };
+  }
   throw notAKey(saved, unescape(text).trim());
 }
 
-async function findKeys(saved: string | Bytes, text: string): Promise<FoundKey[] | undefined> {
+async function findOutsideComments(saved: string | Bytes): Promise<Finding | undefined> {
   if (typeof saved !== 'string') refuseContainer(saved);
-  const plain = unescape(text);
-  // In a file that has real line ends, a backslash is a comment's own: DOMAIN\nick.
-  const lines = text.trim().includes('\n') ? text : plain;
+  const text = toAscii(saved);
+  const lines = withoutComments(inLines(text));
   const sshKeys = SSH_PUBLIC_KEY.test(lines)
     ? (await import('./ssh-lines.js')).findSshKeys(lines)
     : [];
-
-  if (plain.includes('-----BEGIN ')) return unlessEmpty(findInPem(plain, sshKeys));
-  if (typeof saved !== 'string' && looksLikeDer(saved)) {
-    return [{ read: (context) => readDer(saved, context) }];
-  }
-  if (sshKeys.length > 0) return sshKeys;
-  if (/"(kty|keys)\\?"/.test(plain)) return findInJwks(parseJson(text));
-  return plain.includes('RSAKeyValue') ? unlessEmpty(findInXml(plain)) : undefined;
+  return findBySpelling(saved, withoutComments(text), sshKeys);
 }
 
-/** Consoles and secret stores hand out DER, or a whole key file, as bare base64. */
-async function findInBase64(text: string): Promise<FoundKey[] | undefined> {
-  let decoded: Bytes;
+function findBySpelling(
+  saved: string | Bytes,
+  text: string,
+  sshKeys: readonly FoundKey[],
+): Finding | undefined {
+  const plain = unescape(text);
+  // In a list of SSH keys, a line in another spelling is an entry already, and is refused.
+  const othersThan = (spelling: keyof typeof MARKS) =>
+    Object.entries(MARKS)
+      .filter(([name, mark]) => name !== spelling && sshKeys.length === 0 && mark.test(plain))
+      .map(() => OTHER_KEY);
+
+  if (plain.includes('-----BEGIN ')) {
+    const { keys, passedOver } = findInPem(plain, sshKeys);
+    return keys.length > 0
+      ? { keys, passedOver: [...passedOver, ...othersThan('pem')] }
+      : undefined;
+  }
+  if (typeof saved !== 'string' && looksLikeDer(saved)) {
+    return { keys: [{ read: (context) => readDer(saved, context) }] };
+  }
+  if (sshKeys.length > 0) return { keys: sshKeys };
+  if (MARKS.jwk.test(plain) || /"keys\\?"/.test(plain)) {
+    return { keys: findInJson(text), passedOver: othersThan('jwk') };
+  }
+  const keys = MARKS.xml.test(plain) ? findInXml(plain) : [];
+  return keys.length > 0 ? { keys, passedOver: othersThan('xml') } : undefined;
+}
+
+function fromBareBase64(text: string): Bytes | undefined {
   try {
-    decoded = fromBase64(unescape(text).replace(/[\s"']/g, ''));
+    return fromBase64(unescape(withoutComments(text)).replace(/[\s"']/g, ''));
   } catch {
     return undefined;
   }
-  return findKeys(decoded, toAscii(decoded));
-}
-
-function unlessEmpty(keys: FoundKey[]): FoundKey[] | undefined {
-  return keys.length > 0 ? keys : undefined;
-}
-
-/** Keys are ASCII, so dropping NULs and blanking the rest undoes any Unicode encoding or BOM. */
-function toAscii(saved: string | Bytes): string {
-  let text = typeof saved === 'string' ? saved : latin1(saved);
-  // Half of a UTF-16 letter must not pass for a line end, which would end a comment early.
-  if (/^(\xff\xfe|\xfe\xff)/.test(text)) {
-    text = text.replace(/../gs, (unit) => (unit.includes('\0') ? unit : unit.replace(/\s/g, ' ')));
-  }
-  return text
-    .replaceAll('\0', '')
-    .replace(/\r\n?/g, '\n')
-    .replace(/[^\n -~]/g, ' ');
-}
-
-/** Undoes what JSON writers do to PEM, once or twice: PHP escapes "/", .NET "+" and Gson "=". */
-function unescape(text: string): string {
-  return text
-    .replace(/\\{1,2}[nr]/g, '\n')
-    .replace(/\\{1,2}t/g, ' ')
-    .replace(/\\{1,3}\//g, '/')
-    .replace(/\\{1,2}u00(2[bf]|3[cde])/gi, (_, hex: string) =>
-      String.fromCharCode(parseInt(hex, 16)),
-    );
 }
 
 function looksLikeDer(bytes: Bytes): boolean {
   const [tag, length = 0] = bytes;
   return tag === SEQUENCE && bytes.length > 32 && (length > 0x80 || length + 2 >= bytes.length - 2);
-}
-
-/** One JSON object or several, as it stands or from inside a quoted string. */
-function parseJson(text: string): unknown[] {
-  const objects = text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
-  for (const json of [objects, unescape(objects), unescape(objects).replaceAll('\\"', '"')]) {
-    try {
-      const values = JSON.parse(`[${json.replace(/\}\s*\{/g, '},{')}]`) as unknown[];
-      if (values.length > 0) return values;
-    } catch {
-      // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
-    }
-  }
-  throw invalidKey(
-    'This JWK is damaged or cut short: it is not valid JSON. Check its commas and quotes.',
-  );
 }
