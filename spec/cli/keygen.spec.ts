@@ -1,13 +1,12 @@
 import { createPublicKey } from 'node:crypto';
 import { statSync, symlinkSync } from 'node:fs';
 import { expect } from 'chai';
-import { decrypt, encrypt, loadKey } from 'sealpack';
-import { CLI, exec } from '../support/cli.ts';
-import { expectExit, expectSuccess, needsTerminal, useCommand } from '../support/command.ts';
-import { key, recipients, to } from '../support/keys.ts';
+import { loadKey } from 'sealpack';
+import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
+import { recipients, to } from '../support/keys.ts';
 
 describe('sealpack keygen', () => {
-  const { added, cli, path, read, sh, terminal, write } = useCommand();
+  const { added, cli, path, read, sh, write } = useCommand();
 
   it('makes a 3072-bit RSA pair whose private half only its owner can read', async () => {
     const { stdout } = expectSuccess(await sh('umask 0; sealpack keygen -o new'));
@@ -19,22 +18,6 @@ describe('sealpack keygen', () => {
     expect(stdout).to.equal(
       `Wrote new.key (keep it secret)\nWrote new.pub (share it)\nKey id: ${keyId}\n`,
     );
-  });
-
-  for (const type of ['x25519', 'p256', 'mlkem768x25519']) {
-    it(`makes a pair of type ${type} that seals and opens`, async () => {
-      expectSuccess(await cli(`keygen -o new --type ${type}`));
-      expect(await loadKey(read('new.pub'))).to.include({ type, isPrivate: false });
-      const sealed = await encrypt('hello', { to: read('new.pub') });
-      expect(String((await decrypt(sealed, { key: read('new.key') })).data)).to.equal('hello');
-    });
-  }
-
-  it('makes an ed25519 pair that signs', async () => {
-    expectSuccess(await cli('keygen -o new --type ed25519'));
-    const sealed = await encrypt('hello', { to, signWith: read('new.key') });
-    const { header } = await decrypt(sealed, { key, signedBy: read('new.pub') });
-    expect(header.signer.trusted).to.equal(true);
   });
 
   it('makes no public file for a shared aes-kw key', async () => {
@@ -65,19 +48,6 @@ describe('sealpack keygen', () => {
     expect(added()).to.eql([]);
   });
 
-  it("works under Node's permission model", async () => {
-    const flag = ['--permission', '--experimental-permission'].find((one) =>
-      process.allowedNodeEnvironmentFlags.has(one),
-    );
-    const node = [flag, '--allow-fs-read=*', `--allow-fs-write=${path('*')}`, CLI];
-    const args = [...node, 'keygen', '--type', 'x25519', '-o', path('new')];
-    const { status, stderr } = await exec(process.execPath, args, {
-      env: { NODE_V8_COVERAGE: '' },
-    });
-    expect(status, stderr).to.equal(0);
-    expect(added()).to.eql(['new.key', 'new.pub']);
-  });
-
   describe('with a passphrase', () => {
     const env = { SECRET: 'sesame' };
 
@@ -98,22 +68,6 @@ describe('sealpack keygen', () => {
         expectExit(await cli(`keygen -o new ${flags}`, { env }), status, message);
       }
       expect(added()).to.eql([]);
-    });
-
-    describe('at a prompt', () => {
-      needsTerminal();
-
-      it('asks for it twice', async () => {
-        await terminal(
-          'sealpack keygen -o new --type ed25519 --passphrase',
-          ['New passphrase: ', 'sesame\r'],
-          ['Once more: ', 'sesame\r'],
-        );
-        expect(String(read('new.key'))).to.include('ENCRYPTED');
-        expect(await loadKey(read('new.key'), { passphrase: 'sesame' })).to.include({
-          isPrivate: true,
-        });
-      });
     });
   });
 

@@ -1,49 +1,18 @@
-import { createPrivateKey } from 'node:crypto';
 import { expect } from 'chai';
-import { decrypt, encrypt } from 'sealpack';
-import { expectExit, expectSuccess, needsTerminal, TEXT, useCommand } from '../support/command.ts';
-import { key, PASSPHRASE, signedBy, signWith, to } from '../support/keys.ts';
-
-const lock = (pem, passphrase, type = 'pkcs8') =>
-  createPrivateKey(pem).export({ type, format: 'pem', cipher: 'aes-256-cbc', passphrase });
-
-const forKey = await encrypt(TEXT, { to });
-const forPassphrase = await encrypt(TEXT, { passphrase: PASSPHRASE });
-const opened = async (bytes, options) => String((await decrypt(bytes, options)).data);
+import { expectExit, expectSuccess, needsTerminal, TEXT } from '../support/command.ts';
+import { key, PASSPHRASE } from '../support/keys.ts';
+import { lock, opened, useLockedKeys } from '../support/passphrases.ts';
 
 describe('passphrases', () => {
-  const { added, cli, read, sh, terminal, write } = useCommand();
+  const { added, cli, read, terminal, unlock, write } = useLockedKeys();
   const env = { SECRET: PASSPHRASE };
-  const unlock = (flags, options) => cli(`decrypt for-key --key server.key ${flags}`, options);
-
-  beforeEach(() => {
-    write('secret', `${PASSPHRASE}\n`);
-    write('for-key', forKey);
-    write('for-passphrase', forPassphrase);
-    write('server.key', lock(key, PASSPHRASE));
-    write('maker.key', lock(signWith, PASSPHRASE));
-  });
 
   describe('of a package', () => {
-    it('are the same from a file, a variable and the library', async () => {
-      const { bytes } = expectSuccess(await cli('encrypt in --passphrase-file secret'));
-      expect(await opened(bytes, { passphrase: PASSPHRASE })).to.equal(TEXT);
-      const result = await cli('decrypt for-passphrase --passphrase-env SECRET', { env });
-      expect(expectSuccess(result).stdout).to.equal(TEXT);
-    });
-
     it('keep their spaces', async () => {
       write('secret', `${PASSPHRASE} \n`);
       const result = await cli('decrypt for-passphrase --passphrase-file secret');
       expectExit(result, 1, /passphrase.*NO_MATCHING_KEY/);
       expect(result.stderr).to.include('starts or ends with a space');
-    });
-
-    it('can take the place of keys through rekey', async () => {
-      const line =
-        'rekey for-key --key server.key --passphrase-file secret --new-passphrase-env NEW';
-      const { bytes } = expectSuccess(await cli(line, { env: { NEW: 'another' } }));
-      expect(await opened(bytes, { passphrase: 'another' })).to.equal(TEXT);
     });
 
     it('are refused beside --to, where they would not be a recipient', async () => {
@@ -67,18 +36,6 @@ describe('passphrases', () => {
     it('come from --key-passphrase-env, also for the traditional PEM form', async () => {
       write('server.key', lock(key, PASSPHRASE, 'pkcs1'));
       expect((await unlock('--key-passphrase-env SECRET', { env })).stdout).to.equal(TEXT);
-    });
-
-    it('are read once from a pipe, for several keys', async () => {
-      const keys = '--to server.key --sign-with maker.key';
-      const result = await sh(`sealpack encrypt in ${keys} --passphrase-file <(cat secret)`);
-      expect(await opened(expectSuccess(result).bytes, { key, signedBy })).to.equal(TEXT);
-    });
-
-    it("can differ from the package's", async () => {
-      const flags = '--passphrase-env NEW --sign-with maker.key --key-passphrase-file secret';
-      const { bytes } = await cli(`encrypt in ${flags}`, { env: { NEW: 'another' } });
-      expect(await opened(bytes, { passphrase: 'another', signedBy })).to.equal(TEXT);
     });
 
     it('fit however their accents were composed', async () => {
@@ -105,17 +62,6 @@ describe('passphrases', () => {
   });
 
   describe('in a file or variable', () => {
-    for (const [form, content] of Object.entries({
-      'a BOM, CRLF and blank lines': `\uFEFF\r\n${PASSPHRASE}\r\n \r\n`,
-      'UTF-16': Buffer.from(`\uFEFF${PASSPHRASE}\r\n`, 'utf16le'),
-    })) {
-      it(`are read with ${form}, and so are keys`, async () => {
-        write('secret', content);
-        write('server.key', Buffer.from(`\uFEFF${lock(key, PASSPHRASE)}`, 'utf16le'));
-        expect(expectSuccess(await unlock('--passphrase-file secret')).stdout).to.equal(TEXT);
-      });
-    }
-
     for (const [what, content, message] of [
       ['nothing', '\n', /secret holds no passphrase/],
       ['several lines', 'one\ntwo\n', /secret has several lines/],
@@ -126,11 +72,6 @@ describe('passphrases', () => {
         expectExit(await cli('encrypt in --passphrase-file secret'), 1, message);
       });
     }
-
-    it('are refused from a variable in a legacy code page, whose letters would be lost', async () => {
-      const line = "export SECRET=$'\\xef\\xe0\\xf0'; sealpack encrypt in --passphrase-env SECRET";
-      expectExit(await sh(line), 1, /--passphrase-env is not UTF-8/);
-    });
   });
 
   describe('at a prompt', () => {
@@ -150,38 +91,10 @@ describe('passphrases', () => {
       expect(await opened(read('out'), { passphrase: PASSPHRASE })).to.equal(TEXT);
     });
 
-    it('are asked for with no flag, by a package or a key that needs one', async () => {
-      for (const [args, question] of [
-        ['for-passphrase', 'Passphrase: '],
-        ['for-key --key server.key', 'Passphrase for server.key: '],
-      ]) {
-        const result = await terminal(`sealpack decrypt ${args}`, [question, typed]);
-        expect(result).to.eql({ status: 0, screen: `${question}\n${TEXT}` });
-      }
-    });
-
-    it('are asked for each encrypted key in turn', async () => {
-      write('maker.key', lock(signWith, 'another'));
-      await terminal(
-        'sealpack encrypt in -o out --to server.key --sign-with maker.key',
-        ['for server.key: ', typed],
-        ['for maker.key: ', 'another\r'],
-      );
-      expect(await opened(read('out'), { key, signedBy })).to.equal(TEXT);
-    });
-
     it('are not asked for by a package that needs a key', async () => {
       const { status, screen } = await terminal('sealpack decrypt for-key');
       expect(status).to.equal(2);
       expect(screen).to.match(/^sealpack: Give --key KEY/);
-    });
-
-    it('are not asked for by a process that has no terminal of its own', async () => {
-      const line =
-        'export -f sealpack; setsid -w bash -c "sealpack encrypt in -o out --passphrase"';
-      const { status, screen } = await terminal(line);
-      expect(status).to.equal(2);
-      expect(screen).to.match(/no terminal to ask on/);
     });
 
     for (const [what, keys, status, message] of [

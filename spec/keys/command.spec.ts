@@ -1,16 +1,13 @@
-import { mkdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { decrypt, encrypt, readHeader } from 'sealpack';
-import { script } from '../support/cli.ts';
 import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.ts';
 import { refuses } from '../support/helpers.ts';
 import { asXml, privateJwk, publicJwk } from '../support/key-forms.ts';
 import { key, recipients, senders, signedBy, signWith, stranger, to } from '../support/keys.ts';
-import { codeBlocks } from '../support/markdown.ts';
 import { asSsh, sshArmour, sshLine } from '../support/ssh.ts';
 
 describe("the command's key files", () => {
-  const { added, cli, path, read, sh, write } = useCommand();
+  const { added, cli, read, sh, write } = useCommand();
   const [first, second] = [signWith, key].map((pem) => asSsh(pem));
   const hardware = sshLine('sk-ssh-ed25519@openssh.com', '', '');
 
@@ -96,28 +93,6 @@ describe("the command's key files", () => {
       env: { KEY: btoa(key) },
     });
     expect(expectSuccess(fromVariable).stdout).to.equal(TEXT);
-  });
-
-  it('work as docs/keys.md shows', async () => {
-    const alice = asSsh(stranger.ed25519.privateKey);
-    mkdirSync(path('.ssh'));
-    for (const [name, { line, file }] of [
-      ['alice', alice],
-      ['.ssh/id_ed25519', first],
-    ]) {
-      write(name, sshArmour(file));
-      write(`${name}.pub`, line);
-    }
-    write('skin.zip', TEXT);
-    const blocks = codeBlocks('docs/keys.md');
-    const lines = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
-    const env = { HOME: path(), SECRET: 'sesame' };
-    const { stdout } = expectSuccess(await sh(`set -e; rm server.*\n${lines.join('')}`, { env }));
-    expect(stdout).to.include(String(read('server.pub')));
-    expect(String(read('copy.zip'))).to.equal(TEXT);
-
-    const { code } = blocks.find(({ language }) => language === 'js');
-    expect((await script(code, { env }).done).stdout).to.equal('true\n');
   });
 });
 

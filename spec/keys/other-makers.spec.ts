@@ -41,18 +41,18 @@ describe('keys from the openssl command', () => {
   for (const [line, ...uses] of MADE) {
     it(`work from "${line}", in PEM and DER`, async () => {
       const made = openssl(line);
-      for (const use of uses) {
-        await use(openssl('pkey -pubout', made), made);
-        await use(openssl('pkey -pubout -outform DER', made), openssl('pkey -outform DER', made));
-        await use(openssl('pkey -text_pub -pubout', made), openssl('pkey -text', made));
-      }
+      const pairs = [
+        [openssl('pkey -pubout', made), made],
+        [openssl('pkey -pubout -outform DER', made), openssl('pkey -outform DER', made)],
+        [openssl('pkey -text_pub -pubout', made), openssl('pkey -text', made)],
+      ];
+      for (const use of uses) for (const pair of pairs) await use(...pair);
     });
   }
 
   it('work as a certificate, a chain, or a bundle with the private key', async () => {
-    const certificate = openssl(
-      'req -x509 -newkey rsa:2048 -nodes -keyout own.key -subj /CN=example',
-    );
+    writeFileSync(path('own.key'), key);
+    const certificate = openssl('req -x509 -key own.key -subj /CN=example');
     const issuer = openssl('req -x509 -newkey ed25519 -nodes -keyout issuer.key -subj /CN=issuer');
     const own = readFileSync(path('own.key'));
     await expectEncrypts(openssl('x509 -outform DER', certificate), own);
