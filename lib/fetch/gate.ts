@@ -4,7 +4,7 @@ import { ClientInput, discard, remainderOf, type Remainder } from '../gate/deadl
 import { requireSignedBy, type Bounds, type StrictGateOptions } from '../gate/options.js';
 import { claimsOf, Policy } from '../gate/policy.js';
 import { PREFLIGHT_PASSED, type Answer } from '../gate/protocol.js';
-import { pullWhenReady, type PortableSource } from '../gate/source.js';
+import { openWhenReady, type PortableSource } from '../gate/source.js';
 import { utf8 } from '../util/bytes.js';
 import { handle, type Handler } from './handle.js';
 import { RequestBody } from './request-body.js';
@@ -40,7 +40,13 @@ export function createGateWith(backend: Backend, options: GateOptions): Gate {
     async fetch(request, handler, fetchOptions) {
       const source = fetchOptions?.source;
       const body = new RequestBody(request);
-      const input = new ClientInput(source ? pullWhenReady(source) : body.pull, bounds);
+      const other = source ? openWhenReady(source) : undefined;
+      const input = new ClientInput((other ?? body).pull, bounds);
+      const letGo = (remainder?: Remainder) => {
+        input.release();
+        other?.release();
+        return linger(body, bounds, remainder);
+      };
 
       let ownAnswer = PREFLIGHT_PASSED;
       try {
@@ -48,7 +54,7 @@ export function createGateWith(backend: Backend, options: GateOptions): Gate {
         const accepted = await policy.accept(input, claims);
         if (!claims.isPreflight) {
           const { response, streaming } = await handle(accepted, handler, bounds.stallTimeout);
-          void Promise.resolve(streaming).then(() => linger(input, body, bounds));
+          void Promise.resolve(streaming).then(() => letGo());
           return response;
         }
       } catch (error) {
@@ -56,7 +62,7 @@ export function createGateWith(backend: Backend, options: GateOptions): Gate {
       }
 
       const remainder = remainderOf(input, ownAnswer, request.headers.get('content-length'));
-      const lingering = linger(input, body, bounds, remainder);
+      const lingering = letGo(remainder);
       const isUnread = !body.hasEnded && remainder.length !== 0;
       return responseOf(ownAnswer, request, isUnread ? lingering : undefined);
     },
@@ -65,12 +71,10 @@ export function createGateWith(backend: Backend, options: GateOptions): Gate {
 
 /** Discards a bounded part of what is left of a request, and cancels it unless that was all. */
 async function linger(
-  input: ClientInput,
   body: RequestBody,
   bounds: Bounds,
   remainder: Remainder = { isAccepted: false },
 ): Promise<void> {
-  input.release();
   if (!body.hasEnded && !(await discard(body.pull, remainder, bounds))) body.cancel();
 }
 

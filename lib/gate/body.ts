@@ -1,10 +1,12 @@
 // The body of an accepted package, on its way to a handler.
 import { outputOf, type Started } from '../core/operation.js';
+import { deferred } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
 
 /** Gives the verified bytes, and remembers how they ended: a handler may hide or wrap an error. */
 export class VerifiedBody implements AsyncIterableIterator<Bytes> {
   readonly #pieces: AsyncGenerator<Bytes>;
+  readonly #end = deferred<undefined>();
   #isWhole = false;
   #failure: { error: unknown } | undefined;
 
@@ -17,6 +19,11 @@ export class VerifiedBody implements AsyncIterableIterator<Bytes> {
     return this.#isWhole;
   }
 
+  /** Resolves once it is whole, or rejects with its error. It does not read. */
+  get ended(): Promise<void> {
+    return this.#end.promise;
+  }
+
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure.error;
   }
@@ -27,9 +34,11 @@ export class VerifiedBody implements AsyncIterableIterator<Bytes> {
       const next = await this.#pieces.next();
       this.throwIfFailed();
       this.#isWhole = next.done === true;
+      if (next.done) this.#end.resolve(undefined);
       return next;
     } catch (error) {
       this.#failure ??= { error };
+      this.#end.reject(error);
       throw error;
     }
   }

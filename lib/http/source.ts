@@ -3,9 +3,14 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Readable } from 'node:stream';
 import { cutOff } from '../gate/deadlines.js';
-import { pullFrom, pullWhenReady, requireChunk } from '../gate/source.js';
+import {
+  isThenable,
+  openPortable,
+  openWhenReady,
+  requireChunk,
+  type OpenSource,
+} from '../gate/source.js';
 import type { Eventually } from '../util/async.js';
-import type { Pull } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
 
 /** A request of `node:http`, or of the compatibility API of `node:http2`. */
@@ -14,7 +19,7 @@ export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
 /** Reads a request's body, or a stream that is fed by it. Unlike `pipeline`, it destroys neither. */
-export class StreamSource {
+export class StreamSource implements OpenSource {
   readonly #request: NodeRequest;
   readonly #stream: Readable;
   #wake: (() => void) | undefined;
@@ -41,32 +46,37 @@ export class StreamSource {
   };
 
   /** Lets go of the stream, so that another reader can have what is left of it. */
-  release(): void {
+  readonly release = (): void => {
     this.#wake = undefined;
     this.#stream.off('readable', this.#notify);
-  }
+  };
 }
 
 /** Reads a package from `source`, or from the request's body. Wrong use fails the first read. */
-export function openSource(
-  request: NodeRequest,
-  source?: unknown,
-): { pull: Pull; release: () => void } {
-  let stream: StreamSource | undefined;
-  const pull = pullWhenReady(source ?? request, (ready) => {
+export function openSource(request: NodeRequest, source?: unknown): OpenSource {
+  const coming = isThenable(source) ? Promise.race([source, breakOf(request)]) : source;
+  return openWhenReady(coming ?? request, (ready) => {
     if (ready === request && request.readableDidRead) {
       throw new TypeError('The request was already read, as by a body parser.');
     }
-    if (!isNodeStream(ready)) return pullFrom(ready);
-    stream = new StreamSource(request, ready);
-    return stream.pull;
+    return isNodeStream(ready) ? new StreamSource(request, ready) : openPortable(ready);
   });
-  return { pull, release: () => stream?.release() };
 }
 
 /** Whether a value is one of Node's streams, or a copy of them such as `readable-stream`. */
 export function isNodeStream(value: unknown): value is Readable {
   return typeof value === 'object' && value !== null && 'read' in value && 'on' in value;
+}
+
+/** Rejects if the client goes away: a form's parser would wait for its file for ever. */
+function breakOf(request: NodeRequest): Promise<never> {
+  return new Promise((_, reject) => {
+    const check = () => {
+      if (hasBrokenOff(request)) reject(cutOff());
+    };
+    request.on('close', check);
+    check();
+  });
 }
 
 /** Whether the client went away before its request ended. */

@@ -262,6 +262,20 @@ for (const [name, kind] of Object.entries(GATES)) {
       }
     });
 
+    it('lets go of a source after a refusal, also of one that comes too late', async () => {
+      for (const [delay, status] of [
+        [0, 415],
+        [300, 408],
+      ]) {
+        const stream = new ReadableStream({ start: (queue) => queue.enqueue(MP4) });
+        const source = delay ? sleep(delay, stream) : stream;
+        const server = await serve({ headerTimeout: 50 }, { prepare: () => ({ source }) });
+        expect((await server.post('form')).status).to.equal(status);
+        await source;
+        await until(() => !stream.locked);
+      }
+    });
+
     it('answers HEAD with a status alone', async () => {
       const { sending, answer } = (await serve()).begin({}, 'HEAD');
       sending.end();

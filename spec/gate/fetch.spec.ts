@@ -106,23 +106,65 @@ describe('sealpack/fetch', () => {
     expectBytes(Buffer.concat(parts), content);
   });
 
-  it('streams an answer that is made from the body, and fails it if the body fails', async () => {
+  it('streams a long answer that is made from the body, and fails it if the body fails', async () => {
     for (const pass of [(body) => body, (body) => body.pipeThrough(new TransformStream())]) {
-      const echo = ({ body }) => new Response(pass(body));
+      const headers = { 'content-length': content.length };
+      const echo = ({ body }) => new Response(pass(body), { headers });
       expectBytes(await buffer((await send(good, echo)).body), content);
-      await refuses(buffer((await send(damaged, echo)).body), 'BODY_TAMPERED');
+      const failing = await send(damaged, echo);
+      expect(failing.headers.has('content-length')).to.equal(false);
+      await refuses(buffer(failing.body), 'BODY_TAMPERED');
+      expect((await send(flip(good, MiB / 2), echo)).status).to.equal(422);
     }
   });
 
-  it('fails a streamed answer that hides the error of the body', async () => {
-    async function* report(body) {
-      yield Buffer.from('Started. ');
-      await buffer(body).catch(() => {});
-      yield Buffer.from('Done.');
-    }
-    const handler = ({ body }) => new Response(ReadableStream.from(report(body)));
-    expect(await (await send(good, handler)).text()).to.equal('Started. Done.');
-    await refuses((await send(damaged, handler)).text(), 'BODY_TAMPERED');
+  /** Answers with `start` at once, and with the rest after `work`, whose error it hides. */
+  const reporting =
+    (start, work) =>
+    ({ body }) => {
+      async function* report() {
+        const working = work(body).catch(() => {});
+        yield Buffer.from(start);
+        await working;
+        yield Buffer.from('Done.');
+      }
+      return new Response(ReadableStream.from(report()));
+    };
+  const long = '.'.repeat(MiB);
+
+  for (const [what, start, work] of [
+    ['is short, and is made while the body is read', 'Started. ', buffer],
+    ['is slow, and leaves the body unread', 'Started. ', () => sleep(20)],
+    ['is long, and leaves the body unread', long, () => sleep(20)],
+  ]) {
+    it(`holds back the status of a streamed answer that ${what}`, async () => {
+      const handler = reporting(start, work);
+      expect(await (await send(good, handler)).text()).to.equal(`${start}Done.`);
+      const refusal = await send(damaged, handler);
+      expect(await refusal.json()).to.include({ status: 422, code: 'ERR_SEALPACK_BODY_TAMPERED' });
+    });
+  }
+
+  it('fails a long answer that hides the error of the body', async () => {
+    await refuses((await send(damaged, reporting(long, buffer))).text(), 'BODY_TAMPERED');
+  });
+
+  it('sends an answer that never ends once the package is whole, and cancels it if not', async () => {
+    let reason;
+    const handler = ({ body }) => {
+      buffer(body).catch(() => {});
+      return new Response(new ReadableStream({ cancel: (given) => (reason = given) }));
+    };
+    expect((await send(good, handler)).status).to.equal(200);
+    expect((await send(damaged, handler)).status).to.equal(422);
+    expect(reason.code).to.equal('ERR_SEALPACK_BODY_TAMPERED');
+  });
+
+  it('tells onError of an answer that fails while it is held back', async () => {
+    const error = new Error('The report failed.');
+    const handler = () => new Response(new ReadableStream({ pull: () => Promise.reject(error) }));
+    expect((await send(good, handler)).status).to.equal(500);
+    expect(errors).to.deep.equal([error]);
   });
 
   it('lets go of the upload when a streamed answer is cancelled', async () => {

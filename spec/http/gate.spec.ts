@@ -124,6 +124,17 @@ describe('the gate on HTTP/1.1', () => {
     expect(answers).to.deep.equal([content.length, content.length, 'TRUNCATED', 'REJECTED']);
   });
 
+  it('stops waiting for a source when the client goes away', async () => {
+    const server = await serve({ headerTimeout: 60_000 }, (gate, request, response) =>
+      gate.receive(request, response, () => {}, { source: new Promise(() => {}) }),
+    );
+    const { socket } = await server.raw(1000, 'form');
+    await until(() => server.requests.length === 1);
+    socket.destroy();
+    await until(() => server.finished === 1);
+    expect(server.errors).to.deep.equal([]);
+  });
+
   it('answers for a source that gives text, or has just failed', async () => {
     for (const [source, status] of [
       [() => Readable.from(['text']), 500],

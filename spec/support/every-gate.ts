@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
-import { buffer, text } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 import { getRequestListener } from '@hono/node-server';
 import { SealpackError } from 'sealpack';
 import { createGate as createFetchGate } from 'sealpack/fetch';
@@ -32,6 +32,7 @@ export const GATES = {
   'sealpack/http': { createGate: createHttpGate, mount: viaReceive, protocol: http },
   'sealpack/http on HTTP/2': { createGate: createHttpGate, mount: viaReceive, protocol: http2 },
   'sealpack/fetch': { createGate: createFetchGate, mount: viaFetch, protocol: http },
+  'sealpack/fetch on HTTP/2': { createGate: createFetchGate, mount: viaFetch, protocol: http2 },
   "sealpack/fetch without Node's cipher": {
     createGate: createPortableGate,
     mount: viaFetch,
@@ -106,8 +107,15 @@ function beginOnHttp2(session, method, headers) {
   };
 }
 
+/** Stops at `Content-Length`: on HTTP/2, a Fetch gate's refusal ends only after it has lingered. */
 async function read(status, headers, stream) {
-  const body = await text(stream.iterator({ destroyOnReturn: false }));
+  let bytes = Buffer.alloc(0);
+  for await (const piece of stream.iterator({ destroyOnReturn: false })) {
+    bytes = Buffer.concat([bytes, piece]);
+    if (bytes.length === Number(headers['content-length'])) break;
+  }
+  stream.resume();
+  const body = bytes.toString();
   return { status, headers, json: body && JSON.parse(body) };
 }
 

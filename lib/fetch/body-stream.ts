@@ -1,0 +1,64 @@
+// A verified body as a web stream, for a Fetch handler.
+import type { VerifiedBody } from '../gate/body.js';
+import type { Bytes } from '../util/bytes.js';
+
+/** The handler's stream, and the means to see its package to the end. */
+export class BodyStream {
+  readonly stream: ReadableStream<Bytes>;
+  readonly #verified: VerifiedBody;
+  readonly #stallTimeout: number;
+  #isReading = false;
+  #isCancelled = false;
+  #wake: (() => void) | undefined;
+
+  constructor(verified: VerifiedBody, stallTimeout: number) {
+    this.#verified = verified;
+    this.#stallTimeout = stallTimeout;
+    const pull = async (controller: ReadableStreamDefaultController<Bytes>) => {
+      this.#isReading = true;
+      const next = await verified.next().finally(() => {
+        this.#isReading = false;
+        this.#wake?.();
+      });
+      if (next.done) controller.close();
+      else controller.enqueue(next.value);
+    };
+    const cancel = () => {
+      this.#isCancelled = true;
+      this.#wake?.();
+    };
+    this.stream = new ReadableStream({ pull, cancel }, { highWaterMark: 0 });
+  }
+
+  /** Whether the handler holds the stream, and may take more from it. */
+  get hasReader(): boolean {
+    return this.stream.locked && !this.#isCancelled;
+  }
+
+  /** Waits for the handler's reader, if it still has one, and verifies whatever that leaves. */
+  async finish(): Promise<void> {
+    const verified = this.#verified;
+    while (!verified.isWhole && this.hasReader) {
+      verified.throwIfFailed();
+      await this.#headway();
+    }
+    // A reader that came later would miss what is discarded here, and take the rest for the whole.
+    if (!this.stream.locked) this.stream.getReader();
+    while (!verified.isWhole) await verified.next();
+  }
+
+  /** Resolves after the reader's next read. It fails if the reader asks for nothing in time. */
+  #headway(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        if (this.#isReading || !this.hasReader) return resolve();
+        const remedy = 'Read it to its end, or cancel it, before you return.';
+        reject(new TypeError(`The handler answered, and holds "body" half read. ${remedy}`));
+      }, this.#stallTimeout);
+      this.#wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+}
