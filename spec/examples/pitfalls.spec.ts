@@ -1,4 +1,4 @@
-// The list "What defeats early refusal or streaming" in docs/recipes.md, against each library.
+// The list "What defeats early refusal or streaming" in docs/servers.md, against each library.
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
 import { Readable } from 'node:stream';

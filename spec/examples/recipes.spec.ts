@@ -30,6 +30,7 @@ import { codeBlocks, writeModules } from '../support/markdown.ts';
 import { useNginx } from '../support/nginx.ts';
 import { Bucket, useS3 } from '../support/s3.ts';
 
+const blocks = ['docs/recipes.md', 'docs/servers.md'].flatMap((page) => codeBlocks(page));
 const ID = /^[0-9a-f-]{36}$/;
 const origin = 'https://shop.example';
 const metadata = { name: '../escaped' };
@@ -48,7 +49,7 @@ describe('the recipe', () => {
   let modules, server, port;
 
   before(async () => {
-    const files = codeBlocks('docs/recipes.md')
+    const files = blocks
       .filter(({ language }) => language === 'js')
       .map(({ code }) => [/^\/\/ (\w+\.js)\n/.exec(code)[1], code]);
     modules = writeModules(Object.fromEntries(files), [
@@ -306,7 +307,7 @@ describe('the recipe', () => {
 
   describe('for nginx', () => {
     const startNginx = useNginx();
-    const { code } = codeBlocks('docs/recipes.md').find(({ language }) => language === 'nginx');
+    const { code } = blocks.find(({ language }) => language === 'nginx');
     itReceives(() => recipes['http.js'].createReceiver(path(), reading), RAW, bytes);
     beforeEach(async () => (port = await startNginx(code.replace(':3000', `:${port}`))));
 
