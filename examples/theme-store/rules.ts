@@ -27,7 +27,7 @@ const COLOUR = /^#[\da-f]{6}$/i;
 /** The checks that need no secret, so the page runs them before the server does. */
 export const headerRules = {
   flag: FLAG,
-  limits: { maxSize: 16 * 2 ** 20 },
+  limits: { maxSize: 10 * 2 ** 30 },
   validate({ metadata }: Header): void {
     const { version } = toLabel(metadata);
     if (Number.parseInt(version, 10) < OLDEST_MAJOR) {

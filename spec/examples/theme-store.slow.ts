@@ -1,17 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { readdir, readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { readFile } from 'node:fs/promises';
 import { expect } from 'chai';
 import type { Page } from 'playwright-core';
 import { loadKey, readHeader } from 'sealpack';
 import type { Store } from '../../examples/theme-store/server/store.js';
 import { inEachBrowser } from '../support/browsers.ts';
-import { THEME, useStore, zipWith } from '../support/theme-store.ts';
+import { expectBytes, MiB } from '../support/helpers.ts';
+import { startNarrowLine, THEME, useStore, zipWith } from '../support/theme-store.ts';
 
 describe('the theme store', () => {
-  let folder: string;
   let store: Store;
-  const { seal, installed } = useStore((...started) => ([store, folder] = started));
+  const { seal, installed, installedFile } = useStore((started) => (store = started));
 
   let requests: { line: string; length: number; isPreflight: boolean }[];
 
@@ -82,9 +81,14 @@ describe('the theme store', () => {
       const facts = await page.locator('#facts dd').allInnerTexts();
       expect(facts).to.deep.equal(['Dune', '2.3.4', `${file.buffer.length} bytes`, keyId]);
       expect(await page.getByRole('progressbar').getAttribute('value')).to.equal('1');
-      expect(requests.map(({ isPreflight }) => isPreflight)).to.deep.equal([true, false]);
-      const [unpacked] = await readdir(folder);
-      const css = await readFile(join(folder, unpacked, 'styles/theme.css'), 'utf8');
+      const lines = requests.map(({ line }) => line.replace(/[\da-f]{64}/, 'ID'));
+      expect(lines).to.deep.equal([
+        'POST /uploads',
+        'POST /uploads',
+        'PATCH /uploads/ID',
+        'GET /theme',
+      ]);
+      const css = String(await installedFile('styles/theme.css'));
       expect(css).to.include('--theme: #c2410c;');
       expect(complaints).to.deep.equal([]);
     });
@@ -161,36 +165,76 @@ describe('the theme store', () => {
       expect(title).to.equal('Refused by the server');
       expect(detail).to.include('for another receiver').and.include(recipients[0].keyId);
       expect(requests).to.deep.equal([
-        { line: 'POST /theme', length: headerLength, isPreflight: true },
+        { line: 'POST /uploads', length: headerLength, isPreflight: true },
       ]);
     });
 
-    it('shows progress, installs nothing when cancelled, and takes the file again', async () => {
-      const buffer = await seal(zipWith({ noise: [randomBytes(4 * 2 ** 20), { level: 0 }] }));
-      const file = { name: 'large.theme', mimeType: 'application/octet-stream', buffer };
-      await openReceiver();
-      const devtools = await page.context().newCDPSession(page);
-      const throttle = (uploadThroughput: number) =>
-        devtools.send('Network.emulateNetworkConditions', {
-          offline: false,
-          latency: 0,
-          downloadThroughput: -1,
-          uploadThroughput,
-        });
-      await devtools.send('Network.enable');
-      await throttle(50_000);
+    describe('with an upload that is half way', () => {
+      const noise = randomBytes(24 * MiB);
+      const button = (name: string) => page.getByRole('button', { name });
+      let file: Awaited<ReturnType<typeof download>>;
+      let line: Awaited<ReturnType<typeof startNarrowLine>>;
 
-      await page.setInputFiles('#file', file);
-      await page.waitForSelector('progress:not([value="0"])');
-      await page.getByRole('button', { name: 'Cancel' }).press('Enter');
-      expect(await outcome()).to.deep.equal(['Cancelled', 'The upload was stopped.']);
-      expect(await page.locator(':focus').getAttribute('id')).to.equal('file');
-      expect(await installed()).to.equal(null);
+      /** How much the server says that it has. */
+      async function stored(): Promise<number> {
+        const path = requests.findLast(({ line }) => line.startsWith('PATCH'))!.line.slice(6);
+        const headers = { 'tus-resumable': '1.0.0' };
+        const response = await fetch(store.url + path, { method: 'HEAD', headers });
+        return Number(response.headers.get('upload-offset'));
+      }
 
-      await throttle(-1);
-      await page.setInputFiles('#file', file);
-      await page.waitForSelector('[data-tone=good]');
-      expect(await installed()).to.include(THEME);
+      /** Lets `action` finish the upload, which must send only what the server lacks. */
+      async function expectToResume(action: () => Promise<unknown>) {
+        const offset = await stored();
+        expect(offset).to.be.within(MiB, 4 * MiB);
+        expect(await installed()).to.equal(null);
+        requests.length = 0;
+        line.open();
+        await action();
+        await page.waitForSelector('[data-tone=good]');
+        const sent = requests.reduce((sum, { length }) => sum + length, 0);
+        expect(sent).to.equal(file.buffer.length - offset);
+        expectBytes(await installedFile('noise'), noise);
+        expect(await page.getByRole('button', { name: /Pause|Resume|Cancel/ }).count()).to.equal(0);
+        expect(complaints).to.deep.equal([]);
+      }
+
+      beforeEach(async () => {
+        const buffer = await seal(zipWith({ noise: [noise, { level: 0 }] }));
+        file = { name: 'large.theme', mimeType: 'application/octet-stream', buffer };
+        line = await startNarrowLine(store.url, 4 * MiB);
+        await page.goto(`${line.origin}/receiver`);
+        await page.setInputFiles('#file', file);
+        await line.isFull;
+        await page.waitForSelector('progress:not([value="0"])');
+      });
+      afterEach(() => line.close());
+
+      it('pauses, keeps its progress in view, and resumes', async () => {
+        await button('Pause').press('Enter');
+        expect((await outcome())[0]).to.equal('Paused');
+        expect(await page.locator('progress:not([value="0"])').isVisible()).to.equal(true);
+        expect(await page.textContent(':focus')).to.equal('Resume');
+        await expectToResume(() => button('Resume').click());
+      });
+
+      it('resumes after a reload, once the file is chosen again', async () => {
+        await page.reload();
+        await expectToResume(() => page.setInputFiles('#file', file));
+      });
+
+      it('installs nothing when cancelled, and takes the file again', async () => {
+        await button('Cancel').press('Enter');
+        expect(await outcome()).to.deep.equal(['Cancelled', 'The upload was stopped.']);
+        expect(await page.locator(':focus').getAttribute('id')).to.equal('file');
+        await expectToResume(() => page.setInputFiles('#file', file));
+      });
+
+      it('fits its buttons on a narrow screen', async () => {
+        await page.setViewportSize({ width: 320, height: 640 });
+        await button('Pause').click();
+        expect(await page.evaluate(() => document.documentElement.scrollWidth)).to.equal(320);
+      });
     });
 
     it('keeps markup in a name as text', async () => {

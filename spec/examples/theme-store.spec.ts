@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { get } from 'node:http';
@@ -7,29 +8,32 @@ import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
 import { strToU8, Zip, ZipDeflate, zipSync } from 'fflate';
+import { upload } from 'sealpack/web';
 import type { Store } from '../../examples/theme-store/server/store.js';
+import { expectBytes, MiB } from '../support/helpers.ts';
 import { manifest, THEME, useStore, zipWith } from '../support/theme-store.ts';
 
 describe('the theme store', () => {
   let folder: string;
   let store: Store;
-  const { seal, installed } = useStore((...started) => ([store, folder] = started));
+  const { seal, installed, installedFile, kept } = useStore(
+    (...started) => ([store, folder] = started),
+  );
 
   describe('its server', () => {
     const post = (body: Uint8Array) => fetch(`${store.url}/theme`, { method: 'POST', body });
+    const send = (bytes: Uint8Array, options = {}) =>
+      upload(new Blob([bytes]), `${store.url}/uploads`, options);
     const make = (changes: object) =>
       fetch(`${store.url}/package?${new URLSearchParams({ ...THEME, ...changes })}`);
 
-    function withFalseSizes(zip: Uint8Array): Buffer {
+    /** The directory says that the entry "bomb" has `size` bytes, whatever it holds. */
+    function declaring(size: number, zip: Uint8Array): Buffer {
       const bytes = Buffer.from(zip);
-      bytes.writeUInt32LE(10, bytes.indexOf('bomb') - 8);
-      bytes.writeUInt32LE(10, bytes.lastIndexOf('bomb') - 22);
-      return bytes;
-    }
-
-    function withLocalName(name: string): Buffer {
-      const bytes = Buffer.from(zipWith({ harmless: strToU8('x') }));
-      bytes.write(name, bytes.indexOf('harmless'));
+      for (let at = -1; (at = bytes.indexOf('bomb', at + 1)) >= 0;) {
+        if (bytes.toString('latin1', at - 46, at - 42) === 'PK\x01\x02')
+          bytes.writeUInt32LE(size, at - 22);
+      }
       return bytes;
     }
 
@@ -38,62 +42,120 @@ describe('the theme store', () => {
     const entries = (count: number) =>
       Object.fromEntries(Array.from({ length: count }, (_, index) => [`file-${index}`, empty]));
     const only = (bytes: Uint8Array) => zipSync({ 'manifest.json': bytes });
-    const escapes = [
-      '../x',
-      'a/../../x',
-      '/x',
-      'a\\..\\..\\x',
-      'C:/x',
-      'C:x',
-      '.. /x',
-      'a\0',
-      'NUL',
-    ];
+    const bombs = Object.fromEntries([...'123456'].map((digit) => [`bomb${digit}`, zeros(0.01)]));
 
-    const BAD_ZIPS: [string, () => Uint8Array, string][] = [
-      ['something that is no ZIP', () => strToU8('hello'), 'sound ZIP'],
-      ['a ZIP that is cut short', () => zipWith({}).subarray(0, -10), 'sound ZIP'],
-      ['a ZIP with no manifest', () => zipSync({ other: empty }), 'no manifest.json'],
-      ['a manifest that is not JSON', () => only(strToU8('{')), 'not JSON'],
-      ['a manifest that is null', () => only(strToU8('null')), 'needs a name'],
-      ['a huge manifest', () => only(zeros(1)), 'over 64 KiB'],
-      ['an old theme under a new header', () => only(manifest({ version: '1.0.0' })), 'differ'],
-      ['a manifest with another name', () => only(manifest({ name: 'Other' })), 'differ'],
-      ['CSS in place of a colour', () => only(manifest({ colour: 'url(/x)' })), '#rrggbb'],
-      ...escapes.map((path): [string, () => Uint8Array, string] => [
-        `the path ${JSON.stringify(path)}`,
-        () => zipWith({ [path]: empty }),
-        `could leave the theme's folder: ${path}`,
-      ]),
-      ['a path that its directory hides', () => withLocalName('../evade'), 'sound ZIP'],
-      ['a very long path', () => zipWith({ ['x'.repeat(300)]: empty }), 'over 200 bytes'],
-      ['a second manifest', () => zipWith({ 'MANIFEST.json': empty }), 'one path twice'],
-      ['a file that is also a folder', () => zipWith({ a: empty, 'a/b': empty }), 'one path twice'],
-      ['101 entries', () => zipWith(entries(100)), 'over 100 entries'],
-      ['files that add up to too much', () => zipWith({ a: zeros(17), b: zeros(17) }), '32 MiB'],
+    // For each code and status of the resumable route: what is sent, and a part of the reason.
+    const BAD_ZIPS: [string, number, [string, () => Uint8Array, string][]][] = [
       [
-        'a bomb that declares 10 bytes',
-        () => withFalseSizes(zipWith({ bomb: zeros(33) })),
-        '32 MiB',
+        'REJECTED',
+        422,
+        [
+          ['a ZIP with no manifest', () => zipSync({ other: empty }), 'no manifest.json'],
+          ['a manifest that is not JSON', () => only(strToU8('{')), 'not JSON'],
+          ['a manifest that is null', () => only(strToU8('null')), 'needs a name'],
+          ['a huge manifest', () => only(zeros(1)), 'over 64 KiB'],
+          ['an old theme under a new header', () => only(manifest({ version: '1.0.0' })), 'differ'],
+          ['a manifest with another name', () => only(manifest({ name: 'Other' })), 'differ'],
+          ['CSS in place of a colour', () => only(manifest({ colour: 'url(/x)' })), '#rrggbb'],
+        ],
+      ],
+      [
+        'BAD_ARCHIVE',
+        422,
+        [
+          ['something that is no ZIP', () => strToU8('hello'), 'not a ZIP'],
+          ['a ZIP that is cut short', () => zipWith({}).subarray(0, -10), 'not a whole one'],
+          ['a path that escapes', () => zipWith({ 'a/../../x': empty }), 'leads outside'],
+          ['a very long name', () => zipWith({ ['x'.repeat(300)]: empty }), 'cannot hold'],
+          ['a second manifest', () => zipWith({ './manifest.json': empty }), 'twice'],
+          ['a file that is also a folder', () => zipWith({ a: empty, 'a/b': empty }), 'both'],
+          [
+            'a bomb that declares 10 bytes',
+            () => declaring(10, zipWith({ bomb: zeros(1) })),
+            'more than the 10',
+          ],
+        ],
+      ],
+      [
+        'LIMIT_EXCEEDED',
+        413,
+        [
+          ['10,001 entries', () => zipWith(entries(10_000)), 'over the limit of 10000'],
+          [
+            'files that add up to over 20 GiB',
+            () => declaring(4e9, zipWith(bombs)),
+            'extracted size',
+          ],
+        ],
       ],
     ];
 
-    for (const [what, zip, reason] of BAD_ZIPS) {
-      it(`refuses ${what}, even when signed, and writes nothing`, async () => {
-        const response = await post(await seal(zip()));
-        const { code, message } = await response.json();
-        expect([response.status, code]).to.deep.equal([422, 'ERR_SEALPACK_REJECTED']);
-        expect(message).to.include(reason);
-        expect(await readdir(folder)).to.deep.equal([]);
-      });
+    for (const [code, status, cases] of BAD_ZIPS) {
+      for (const [what, zip, reason] of cases) {
+        it(`refuses ${what} on both routes, even when signed, and keeps nothing of it`, async () => {
+          const sealed = await seal(zip());
+          const refusal = await send(sealed).catch((error) => error);
+          expect(refusal).to.include({ status, code: `ERR_SEALPACK_${code}` });
+          expect(refusal.message).to.include(reason);
+
+          const response = await post(sealed);
+          const problem = await response.json();
+          expect([response.status, problem.code]).to.deep.equal([422, 'ERR_SEALPACK_REJECTED']);
+          expect(problem.message).to.include(reason);
+          expect([await kept('themes'), await kept('scratch')]).to.deep.equal([[], []]);
+        });
+      }
     }
 
-    it('takes 100 entries, with folders and empty files among them', async () => {
-      const response = await post(await seal(zipWith({ ...entries(97), fonts: { a: empty } })));
+    it('takes a plain POST of over 16 MiB, with folders and empty files in it', async () => {
+      const noise = randomBytes(17 * MiB);
+      const zip = zipWith({ fonts: { a: empty }, noise: [noise, { level: 0 }] });
+      const response = await post(await seal(zip));
       expect(response.status).to.equal(201);
-      expect((await response.json()).files)
-        .to.have.length(99)
-        .and.include('fonts/a');
+      const files = ['manifest.json', 'fonts/a', 'noise'];
+      expect(await response.json()).to.deep.equal({ ...THEME, files });
+      expectBytes(await installedFile('noise'), noise);
+    });
+
+    it('installs what its maker made, through upload() on either route', async () => {
+      for (const [route, name] of [
+        ['theme', 'First'],
+        ['uploads', 'Second'],
+      ]) {
+        const { response } = await upload(
+          await (await make({ name })).blob(),
+          `${store.url}/${route}`,
+        );
+        expect(response.status).to.equal(201);
+        expect(await response.json()).to.include({ ...THEME, name });
+        expect((await installed()).files).to.deep.equal(['manifest.json', 'styles/theme.css']);
+      }
+    });
+
+    it('installs nothing of a paused upload, and needs only the rest of it', async () => {
+      const noise = randomBytes(3 * MiB);
+      const sealed = await seal(zipWith({ noise: [noise, { level: 0 }] }));
+      const pause = new AbortController();
+      const offsets: number[] = [];
+      store.server.on('request', ({ method, headers }) => {
+        if (method === 'PATCH' && offsets.push(Number(headers['upload-offset'])) === 2)
+          pause.abort();
+      });
+      const paused = await send(sealed, { chunkSize: MiB, signal: pause.signal }).catch(
+        (error) => error,
+      );
+      expect(paused).to.equal(pause.signal.reason);
+      expect(await installed()).to.equal(null);
+
+      await send(sealed);
+      expect(offsets[2]).to.be.at.least(MiB);
+      expectBytes(await installedFile('noise'), noise);
+      expect(await kept('scratch')).to.deep.equal([]);
+    });
+
+    it('takes a manifest with a byte order mark', async () => {
+      await send(await seal(only(Buffer.concat([Buffer.from('\ufeff'), manifest()]))));
+      expect(await installed()).to.include(THEME);
     });
 
     it('takes a ZIP that was written as a stream, with its sizes after its data', async () => {
@@ -112,19 +174,30 @@ describe('the theme store', () => {
         await post(await seal(zipWith(files)));
       }
       expect((await installed()).files).to.deep.equal(['manifest.json', 'second']);
-      expect(await readdir(folder)).to.have.length(1);
+      expect(await kept('themes')).to.have.length(1);
     });
 
-    it("repeats the page's checks", async () => {
+    it("repeats the page's checks on both routes, and tries its key on the header", async () => {
       for (const [name, status, code] of [
         ['renamed-video', 415, 'ERR_SEALPACK_NOT_A_PACKAGE'],
         ['old-version', 422, 'ERR_SEALPACK_REJECTED'],
         ['forged', 403, 'ERR_SEALPACK_UNTRUSTED_SIGNER'],
+        ['another-server', 403, 'ERR_SEALPACK_WRONG_KEY'],
       ]) {
         const sample = await fetch(`${store.url}/samples/${name}.theme`);
-        const response = await post(new Uint8Array(await sample.arrayBuffer()).subarray(0, 4096));
+        const body = new Uint8Array(await sample.arrayBuffer()).subarray(0, 4096);
+        expect(await (await post(body)).json()).to.include({ status, code });
+
+        const headers = {
+          'tus-resumable': '1.0.0',
+          'upload-length': String(body.length),
+          'content-type': 'application/offset+octet-stream',
+        };
+        const response = await fetch(`${store.url}/uploads`, { method: 'POST', headers, body });
         expect(await response.json()).to.include({ status, code });
+        expect(response.headers.has('access-control-allow-origin')).to.equal(false);
       }
+      expect(await kept('uploads')).to.deep.equal([]);
     });
 
     it('names a download in plain ASCII, whatever the theme is called', async () => {

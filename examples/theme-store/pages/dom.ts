@@ -11,7 +11,7 @@ export function setText(id: string, text: string): void {
 
 /** Shows a message in the page's live region, which screen readers announce. */
 export function announce(
-  tone: 'busy' | 'good' | 'bad' | 'plain',
+  tone: 'busy' | 'good' | 'bad' | 'paused' | 'plain',
   title: string,
   detail = '',
 ): void {
@@ -27,5 +27,6 @@ export function reasonOf(error: unknown): string {
 export function formatSize(bytes: number): string {
   if (bytes < 1024) return `${bytes} bytes`;
   if (bytes < 2 ** 20) return `${(bytes / 1024).toFixed(1)} KiB`;
-  return `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+  if (bytes < 2 ** 30) return `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+  return `${(bytes / 2 ** 30).toFixed(1)} GiB`;
 }

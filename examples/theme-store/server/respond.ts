@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream/promises';
 
 export type Route = (request: IncomingMessage, response: ServerResponse) => unknown;
 
@@ -34,7 +35,19 @@ export function sendJson(response: ServerResponse, status: number, value: unknow
 }
 
 /** `fileName` goes into a header as it is: get it from `fileNameOf`, never from a user. */
-export function sendDownload(response: ServerResponse, fileName: string, body: Uint8Array): void {
-  response.setHeader('content-disposition', `attachment; filename="${fileName}"`);
-  send(response, 200, 'application/octet-stream', body);
+export async function sendDownload(
+  response: ServerResponse,
+  fileName: string,
+  size: number,
+  body: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+): Promise<void> {
+  response.writeHead(200, {
+    'content-type': 'application/octet-stream',
+    'content-length': size,
+    'content-disposition': `attachment; filename="${fileName}"`,
+  });
+  await pipeline(body, response).catch((error: NodeJS.ErrnoException) => {
+    // A visitor may cancel a download.
+    if (error.code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+  });
 }

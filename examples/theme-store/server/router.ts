@@ -5,11 +5,12 @@ import { SECURITY_HEADERS, sendText, type Route } from './respond.js';
 // A site that points its own name at 127.0.0.1 must not get packages signed.
 const LOOPBACK = /^(127\.0\.0\.1|localhost)(:\d+)?$/;
 
-/** Serves routes that are named like `GET /maker`. */
+/** Serves routes that are named like `GET /maker`, or `* /uploads` for all at and below a path. */
 export function router(routes: ReadonlyMap<string, Route>): RequestListener {
   async function dispatch(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const { method = '', url = '', headers } = request;
-    const route = routes.get(`${method} ${url.replace(/\?.*/s, '')}`);
+    const path = url.replace(/\?.*/s, '');
+    const route = routes.get(`${method} ${path}`) ?? routes.get(`* /${path.split('/')[1]}`);
     if (!LOOPBACK.test(headers.host ?? '')) sendText(response, 421, 'Use 127.0.0.1 or localhost.');
     else if (route) await route(request, response);
     else sendText(response, 404, 'There is no such page.');

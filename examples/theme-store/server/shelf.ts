@@ -1,5 +1,7 @@
-import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Archive } from 'sealpack/zip';
 import type { Installed, Theme } from '../rules.js';
 
 /** Keeps the one installed theme on disk. A failed install leaves the previous one in place. */
@@ -15,22 +17,15 @@ export class Shelf {
     return this.#current?.theme;
   }
 
-  /** The paths of `files` must have been checked. */
-  async install(theme: Theme, files: ReadonlyMap<string, Uint8Array>): Promise<Installed> {
-    const installed = { ...theme, files: [...files.keys()] };
-    const folder = await mkdtemp(join(this.#root, 'theme-'));
-    let unwanted: string | undefined = folder;
-    try {
-      for (const [path, bytes] of files) {
-        const target = join(folder, path);
-        await mkdir(dirname(target), { recursive: true });
-        await writeFile(target, bytes, { flag: 'wx' });
-      }
-      unwanted = this.#current?.folder;
-      this.#current = { theme: installed, folder };
-      return installed;
-    } finally {
-      if (unwanted) await rm(unwanted, { recursive: true, force: true });
-    }
+  async install(theme: Theme, archive: Archive): Promise<Installed> {
+    const folder = join(this.#root, randomUUID());
+    await archive.extract(folder);
+
+    const files = archive.entries.filter(({ isDirectory }) => !isDirectory).map(({ name }) => name);
+    const installed = { ...theme, files };
+    const previous = this.#current;
+    this.#current = { theme: installed, folder };
+    if (previous) await rm(previous.folder, { recursive: true, force: true });
+    return installed;
   }
 }
