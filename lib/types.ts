@@ -1,5 +1,6 @@
 // The public types that every entry point shares. They compile with Node's types alone, and with
 // the DOM library alone.
+import type { OneOrMany } from './util/arguments.js';
 
 /** Whatever JSON can hold. */
 export type JsonValue = string | number | boolean | null | readonly JsonValue[] | Metadata;
@@ -123,7 +124,10 @@ interface CustomCall {
 export interface CustomRecipient {
   readonly type: string;
   readonly keyId: string;
-  /** Encrypts the 32 bytes of `fileKey`, to at most 65,535 bytes. */
+  /**
+   * @param fileKey - The 32 bytes to encrypt.
+   * @returns At most 65,535 bytes. An error of its own fails the call that sealed.
+   */
   wrap(fileKey: Uint8Array, call: CustomCall): Uint8Array | Promise<Uint8Array>;
 }
 
@@ -131,7 +135,11 @@ export interface CustomRecipient {
 export interface CustomKey {
   readonly type: string;
   readonly keyId: string;
-  /** Gives `undefined` where `wrapped` does not decrypt. Throws only for a fault of its own. */
+  /**
+   * @param wrapped - What `wrap` gave, or a stranger's bytes in its place.
+   * @returns The file key, or `undefined` where `wrapped` does not decrypt.
+   * @throws Only for a fault of its own, such as a KMS that does not answer.
+   */
   unwrap(
     wrapped: Uint8Array,
     call: CustomCall,
@@ -141,14 +149,15 @@ export interface CustomKey {
 /** A sender whose key stays in a KMS or an HSM. `sign` is called once for each package. */
 export interface CustomSigner {
   readonly publicKey: KeyInput;
-  /** Ed25519, ECDSA with SHA-256 (DER or `r ‖ s`), or RSA-PSS with SHA-256 and a 32-byte salt. */
+  /**
+   * @param message - The bytes to sign, not yet hashed.
+   * @returns Ed25519, ECDSA with SHA-256 (DER or `r ‖ s`), or RSA-PSS with SHA-256 and a 32-byte salt.
+   */
   sign(
     message: Uint8Array,
     call: CustomCall,
   ): Uint8Array | ArrayBuffer | Promise<Uint8Array | ArrayBuffer>;
 }
-
-type OneOrMany<T> = T | readonly T[];
 
 /** Finds the key for a header that the MAC has not vouched for yet. */
 export type KeyResolver = (
@@ -194,17 +203,17 @@ export interface ReadOptions<H extends Header = Header> {
   limits?: Limits | undefined;
 }
 
-interface Secret {
+interface SecretOptions {
   /** The receiver's private keys. Give this or `passphrase`. */
   key?: OneOrMany<KeyInput | CustomKey> | KeyResolver | undefined;
   passphrase?: string | undefined;
 }
 
 /** For a reader that needs a key. */
-export interface DecryptOptions extends ReadOptions<DecryptedHeader>, Secret {}
+export interface DecryptOptions extends ReadOptions<DecryptedHeader>, SecretOptions {}
 
 /** For a reader that can do without a key. */
-export interface ReadHeaderOptions extends ReadOptions, Secret {}
+export interface ReadHeaderOptions extends ReadOptions, SecretOptions {}
 
 /** For a reader that gives the package new recipients. */
 export interface RekeyOptions extends DecryptOptions {
@@ -216,6 +225,7 @@ export interface RekeyOptions extends DecryptOptions {
 /** Anything that can be read at an offset, such as an object in S3. */
 export interface RandomAccessSource {
   readonly size: number;
+  /** @returns Exactly `length` bytes, from `offset` on. */
   read(offset: number, length: number): Uint8Array | Promise<Uint8Array>;
 }
 

@@ -4,7 +4,7 @@ import type { Operation } from '../core/operation.js';
 import { rekeying } from '../core/rekey.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Input } from '../node/fs/input.js';
-import type { Target } from '../node/fs/output.js';
+import { directTarget, type Target } from '../node/fs/output.js';
 import { headerOfInput } from '../node/random-access.js';
 import { transfer } from '../node/transfer.js';
 import type { Header } from '../types.js';
@@ -15,7 +15,7 @@ import { withProgressBar } from './progress-bar.js';
 import { canPrompt } from './prompt.js';
 import { UsageError } from './report.js';
 import { describeHeader, describeVerified, toJson } from './show-header.js';
-import { directTarget, outputTarget, withInput, writeStdout } from './stdio.js';
+import { outputTarget, withInput, writeStdout } from './stdio.js';
 
 export async function encrypt(path: string | undefined, flags: Flags): Promise<void> {
   const credentials = new Credentials(flags, 'to');

@@ -11,7 +11,6 @@ import { openInput, type Input } from '../node/fs/input.js';
 import { pathTarget, type Target } from '../node/fs/output.js';
 import { removeOnExit } from '../node/fs/remove-on-exit.js';
 import { transfer, writeTo } from '../node/transfer.js';
-import type { LoadedKey } from '../keys/key.js';
 import { Credentials } from './credentials.js';
 import type { Flags } from './flags.js';
 import { gatherMetadata } from './metadata-options.js';
@@ -21,13 +20,15 @@ import { outputTarget, withInput } from './stdio.js';
 
 /** A classic file in, a package out. Its plaintext never touches a disk. */
 export async function convert(path: string | undefined, flags: Flags): Promise<void> {
-  if (flags.key?.length !== 1) throw new UsageError('Give the RSA key of the file with one --key.');
+  const needsOneKey = () => new UsageError('Give the RSA key of the file with one --key.');
+  if (flags.key?.length !== 1) throw needsOneKey();
   const { flag = DEFAULT_CLASSIC_FLAG } = flags;
   const credentials = new Credentials(flags, 'key');
 
   await withInput(path, 'package', async (input) => {
     const target = await outputTarget(flags, input, 'package');
-    const [key] = (await credentials.keys('--key', flags.key)) as [LoadedKey];
+    const [key] = (await credentials.keys('--key', flags.key)) ?? [];
+    if (!key) throw needsOneKey();
     const options = {
       flag,
       to: (await credentials.keys('--to', flags.to)) ?? key,

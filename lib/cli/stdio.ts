@@ -2,8 +2,14 @@ import { fstatSync, type BigIntStats } from 'node:fs';
 import { isatty } from 'node:tty';
 import { isADirectory, openInput, type Input } from '../node/fs/input.js';
 import { followLinks } from '../node/fs/links.js';
-import { pathTarget, refuseSameFile, statIfPresent, type Target } from '../node/fs/output.js';
-import type { Bytes } from '../util/bytes.js';
+import {
+  directTarget,
+  pathTarget,
+  refuseSameFile,
+  statIfPresent,
+  type Target,
+} from '../node/fs/output.js';
+import { syncFile } from '../node/fs/system-calls.js';
 import { readStdin, STDIN, STDOUT, writeStdout } from './descriptors.js';
 import { sideFiles, type Flags } from './flags.js';
 import { UsageError } from './report.js';
@@ -59,7 +65,7 @@ export async function outputTarget(
   for (const side of sideFiles(flags)) await checkSideFile(side, input.stats, stats);
 
   const target = isStdout
-    ? directTarget(writeStdout)
+    ? directTarget(writeStdout, stats?.isBlockDevice() ? () => syncFile(STDOUT) : undefined)
     : await pathTarget(path, input.stats, content);
   const isTerminal = isStdout
     ? isatty(STDOUT)
@@ -85,9 +91,4 @@ async function checkSideFile(path: string, input: BigIntStats, output: BigIntSta
   if (stats.isFIFO() && stats.dev === input.dev && stats.ino === input.ino) {
     throw new UsageError(`${path} is also the input. Name another file for one of them.`);
   }
-}
-
-export function directTarget(write: (bytes: Bytes) => Promise<void>): Target {
-  const done = () => Promise.resolve();
-  return { isAtomic: false, open: () => Promise.resolve({ write, commit: done, discard: done }) };
 }

@@ -133,16 +133,16 @@ function quoteRecipients(entries: readonly RecipientEntry[]): string {
  * @throws TypeError or RangeError for wrong options.
  */
 export function verification(backend: Backend, options: ReadOptions): Operation<Header> {
-  return verifying(backend, readingSettings(options), undefined);
+  return inspectionWith(backend, readingSettings(options), undefined);
 }
 
 /** As {@link verification}, but a key or passphrase in the options verifies the header in full. */
 export function inspection(backend: Backend, options: ReadHeaderOptions): Operation<Header> {
-  return verifying(backend, readingSettings(options), optionalSecret(options));
+  return inspectionWith(backend, readingSettings(options), optionalSecret(options));
 }
 
 /** The same, from options that have been checked. */
-export function verifying(
+export function inspectionWith(
   backend: Backend,
   settings: ReadingSettings<Header>,
   secret: Secret | undefined,

@@ -10,6 +10,7 @@ export type { Upload } from './handle.js';
  * SvelteKit, Bun, Deno and Workers. Make it once.
  *
  * @param options - The reading options, with `signedBy` and `limits.maxSize`, and the deadlines.
+ * @returns A gate, whose `fetch` takes each request.
  * @throws TypeError or RangeError for wrong options.
  * @example
  * const gate = createGate({ key, signedBy, limits: { maxSize: 2 ** 30 } });

@@ -4,7 +4,7 @@ import type { Writable } from 'node:stream';
 import { discard, type Remainder } from '../gate/deadlines.js';
 import type { Bounds } from '../gate/options.js';
 import type { Answer } from '../gate/protocol.js';
-import { StreamSource, type NodeRequest, type NodeResponse } from './source.js';
+import { RequestReader, type NodeRequest, type NodeResponse } from './source.js';
 
 /** Headers that a handler may have set for its own content, and that would be lies on ours. */
 const OF_OTHER_CONTENT =
@@ -46,7 +46,7 @@ export async function linger(
 ): Promise<void> {
   request.unpipe();
   if (!request.complete) {
-    const rest = new StreamSource(request);
+    const rest = new RequestReader(request);
     if (!(await discard(rest.pull, remainder, bounds))) hangUp(request, response);
     rest.release();
   }

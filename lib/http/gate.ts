@@ -51,6 +51,7 @@ export interface Gate<R extends NodeRequest = IncomingMessage> {
  * Makes an upload gate for `node:http`, `node:http2` and the frameworks built on them. Make it once.
  *
  * @param options - The reading options, with `limits.maxSize`, and the gate's deadlines.
+ * @returns A gate, whose `receive` takes each request.
  * @throws TypeError or RangeError for wrong options.
  * @example
  * const gate = createGate({ key, signedBy, limits: { maxSize: 2 ** 30 } });

@@ -19,7 +19,7 @@ export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
 /** Reads a request's body, or a stream that is fed by it. Unlike `pipeline`, it destroys neither. */
-export class StreamSource implements OpenSource {
+export class RequestReader implements OpenSource {
   readonly #request: NodeRequest;
   readonly #stream: Readable;
   #wake: (() => void) | undefined;
@@ -59,7 +59,7 @@ export function openSource(request: NodeRequest, source?: unknown): OpenSource {
     if (ready === request && request.readableDidRead) {
       throw new TypeError('The request was already read, as by a body parser.');
     }
-    return isNodeStream(ready) ? new StreamSource(request, ready) : openPortable(ready);
+    return isNodeStream(ready) ? new RequestReader(request, ready) : openPortable(ready);
   });
 }
 

@@ -21,13 +21,13 @@ export interface PublicJwks {
  * A private or shared key, or a handle to one that cannot be exported. It is never a JWK: Node
  * decodes those in its shared Buffer pool, which any small Buffer's `.buffer` shows.
  */
-export type Secret = { format: 'pkcs8' | 'raw'; bytes: Bytes } | { handle: CryptoKey };
+export type KeyMaterial = { format: 'pkcs8' | 'raw'; bytes: Bytes } | { handle: CryptoKey };
 
 /** What a parser makes of a key. */
 export interface KeyParts<T extends KeyType = KeyType> {
   readonly type: T;
   readonly publicJwk: PublicJwks[T];
-  readonly secret: Secret | undefined;
+  readonly secret: KeyMaterial | undefined;
   /** Set where the key itself says that it has one purpose only. */
   readonly purpose?: Purpose | undefined;
   /** The X25519 form with which an OpenSSH Ed25519 key receives. */

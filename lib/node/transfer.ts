@@ -14,6 +14,7 @@ export async function transfer<H>(
   target: Target,
   { signal, onProgress }: RunOptions,
 ): Promise<H> {
+  // With no `packageLength`, a file of the wrong length fails as it would in a stream.
   const starting = operation(reader, { size: file?.size, signal });
   const { header, headerBytes, body, pieces } = await abortable(starting, signal);
 

@@ -4,7 +4,7 @@ import { fault } from '../errors.js';
 import { kindOf } from '../util/arguments.js';
 import { ByteReader } from '../util/byte-reader.js';
 import { requireBytes, type Bytes } from '../util/bytes.js';
-import { bodyLength, checkEnd, requireBody } from './response.js';
+import { responseLength, checkEnd, requireBody } from './response.js';
 
 const READ_LENGTH = 1024 * 1024;
 
@@ -44,7 +44,7 @@ export function openInput(source: unknown): Input {
   if (isKind(source, 'Response')) {
     const body = requireBody(source);
     return inputOf(source.type === 'default' ? body.getReader() : readerInPlace(body), {
-      size: bodyLength(source),
+      size: responseLength(source),
       failure: "The response's body broke off, or could not be decoded. Fetch it again.",
       checkEnd: (received) => checkEnd(source, received),
     });

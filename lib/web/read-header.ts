@@ -31,6 +31,6 @@ export async function readHeader(
     return header;
   }
   // Only now is the code that reads keys needed, and bundlers make it a chunk of its own.
-  const { verifying } = await import('../core/decrypt.js');
-  return (await verifying(webBackend, settings, secret)(input, { packageLength })).header;
+  const { inspectionWith } = await import('../core/decrypt.js');
+  return (await inspectionWith(webBackend, settings, secret)(input, { packageLength })).header;
 }

@@ -20,7 +20,7 @@ export function requireBody({ type, ok, status, headers, body, bodyUsed }: Respo
 }
 
 /** `Content-Length` counts encoded bytes, and another origin shows it but hides the encoding. */
-export function bodyLength({ type, headers }: Response): number | undefined {
+export function responseLength({ type, headers }: Response): number | undefined {
   return type === 'cors' || headers.has('content-encoding') ? undefined : contentLength(headers);
 }
 

@@ -1,8 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import http2 from 'node:http2';
 import net from 'node:net';
-import { PassThrough, pipeline, Readable } from 'node:stream';
+import { addAbortSignal, PassThrough, pipeline, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
@@ -128,6 +129,49 @@ describe('saveFile', () => {
       client.destroy();
       server.close();
     }
+  });
+
+  it('fails for an HTTP/2 download that its server has cancelled', async () => {
+    const server = http2.createServer().on('stream', (stream) => {
+      stream.on('error', () => {}).respond({ ':status': 200 });
+      const cancel = AbortSignal.abort();
+      stream.write('the start', () => addAbortSignal(cancel, stream));
+    });
+    const client = http2.connect(`http://127.0.0.1:${await listen(server)}`);
+    try {
+      await refuses(saveFile(client.request(), path('out')), 'TRUNCATED');
+      expectUntouched();
+    } finally {
+      client.destroy();
+      server.close();
+    }
+  });
+
+  it('refuses a web stream that was drained or cancelled, and takes the rest of one that was begun', async () => {
+    const [drained, cancelled, begun] = [1, 2, 3].map(() => ReadableStream.from(pieces()));
+    await drained.pipeTo(new WritableStream());
+    await cancelled.cancel();
+    for (const spent of [drained, cancelled]) {
+      expect((await failure(saveFile(spent, path('out')))).message).to.match(/already been read/);
+      expectUntouched();
+    }
+    const reader = begun.getReader();
+    await reader.read();
+    reader.releaseLock();
+    await saveFile(begun, path('out'));
+    expectBytes(read(), bytes.subarray(100_000));
+  });
+
+  it('leaves stdout behind what it wrote there, so that the next line follows it', () => {
+    const program = `import { saveFile } from 'sealpack';
+      console.log('before');
+      await saveFile(new Blob(['saved\\n']).stream(), '/dev/stdout');
+      console.log('after');`;
+    const log = fs.openSync(path('log'), 'w');
+    const options = { stdio: ['ignore', log, 'inherit'] };
+    execFileSync(process.execPath, ['--input-type=module', '-e', program], options);
+    fs.closeSync(log);
+    expect(fs.readFileSync(path('log'), 'utf8')).to.equal('before\nsaved\nafter\n');
   });
 
   it('destroys, cancels or ends its source when the file cannot be made', async () => {

@@ -53,11 +53,23 @@ export async function pathTarget(
   const existing = await statIfPresent(path);
   if (input) refuseSameFile(input, existing);
   if (existing?.isDirectory() ?? /[/\\]$/.test(path)) throw isADirectory(path);
+  const descriptor = existing?.isFile() ? (await followLinks(path)).descriptor : undefined;
+  // Opened again, stdout or stderr would keep its old position, and its next line land on our output.
+  if (descriptor?.isOurs && [1, 2].includes(descriptor.fd)) {
+    return directTarget((bytes) => writeAll(descriptor.fd, bytes));
+  }
   // Behind an open descriptor, such as a shell's `>>`, a new file would lose what the old one holds.
-  if (existing && (!existing.isFile() || (await followLinks(path)).descriptor)) {
+  if (existing && (!existing.isFile() || descriptor)) {
     return { isAtomic: false, open: () => openDirect(path, existing) };
   }
   return { isAtomic: true, open: () => openReplacement(path, { existing, content, mode }) };
+}
+
+const nothing = () => Promise.resolve();
+
+/** A target that is open already, and stays so. */
+export function directTarget(write: Output['write'], commit = nothing): Target {
+  return { isAtomic: false, open: () => Promise.resolve({ write, commit, discard: nothing }) };
 }
 
 async function openDirect(path: string, stats: BigIntStats): Promise<Output> {

@@ -1,5 +1,6 @@
 // The system's errors name our temporary file, or a link's far end. These name what a user knows.
 import { dirname } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
 
 /** An error of the system, with its fields, whose own message would blame the wrong file. */
 export class PathError extends Error {
@@ -19,10 +20,10 @@ export class PathError extends Error {
 
 /** The same error, about `path` alone. */
 export function naming(cause: unknown, path: string): Error {
-  const error = cause as NodeJS.ErrnoException & { dest?: string };
-  if (error.path === undefined) return error;
-  const named = `'${error.path}'${error.dest === undefined ? '' : ` -> '${error.dest}'`}`;
-  const message = error.message.replace(named, () => `'${path}'`);
+  const error = cause as NodeJS.ErrnoException;
+  const [code, meaning] = getSystemErrorMap().get(error.errno ?? 0) ?? [];
+  if (error.path === undefined || code === undefined) return error;
+  const message = `${code}: ${meaning}, ${error.syscall} '${path}'`;
   return Object.assign(error, { path, message });
 }
 

@@ -1,5 +1,5 @@
 // A user's stream, of Node's kind or the web's, as something to read to its true end.
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { fault } from '../../errors.js';
 import { isRecord, kindOf } from '../../util/arguments.js';
@@ -19,6 +19,8 @@ interface Cursor {
   cancel(reason: unknown): unknown;
 }
 
+const alreadyRead = () => new TypeError('"source" has already been read to its end.');
+
 /** Takes a stream over at once, so that none of its bytes or errors can pass unseen. */
 export function takeStream(stream: ByteStream): StreamSource {
   const cursor = cursorOf(stream);
@@ -33,10 +35,7 @@ export function takeStream(stream: ByteStream): StreamSource {
       }
       yield next.value as Bytes;
     }
-    // A request of node:http2 ends cleanly even when its client has given up.
-    if ('aborted' in stream && stream.aborted === true) {
-      throw fault('TRUNCATED', 'The stream was aborted before its end.');
-    }
+    if (wasReset(stream)) throw fault('TRUNCATED', 'The stream was aborted before its end.');
   }
 
   return {
@@ -46,12 +45,15 @@ export function takeStream(stream: ByteStream): StreamSource {
   };
 }
 
+/** The streams of node:http2 end cleanly even when the other side has given up. */
+function wasReset(stream: ByteStream): boolean {
+  if ('aborted' in stream && stream.aborted === true) return true;
+  return 'rstCode' in stream && Boolean(stream.rstCode);
+}
+
 function cursorOf(stream: ByteStream): Cursor {
   if (isRecord(stream as unknown)) {
-    if ('getReader' in stream) {
-      const reader = stream.getReader();
-      return { next: () => reader.read(), cancel: (reason) => reader.cancel(reason) };
-    }
+    if ('getReader' in stream) return webCursor(stream);
     if ('pipe' in stream && Symbol.asyncIterator in stream) return nodeCursor(stream);
     if (Symbol.asyncIterator in stream) {
       const iterator = stream[Symbol.asyncIterator]();
@@ -61,10 +63,25 @@ function cursorOf(stream: ByteStream): Cursor {
   throw new TypeError('"source" must be a Node stream, a web stream or an async iterable.');
 }
 
+function webCursor(stream: ReadableStream<Uint8Array>): Cursor {
+  // A stream that was drained or cancelled looks like an empty one. The types leave web streams out.
+  let mayBeSpent = Readable.isDisturbed(stream as unknown as Readable);
+  const reader = stream.getReader();
+  return {
+    async next() {
+      const next = await reader.read();
+      if (next.done && mayBeSpent) throw alreadyRead();
+      mayBeSpent = false;
+      return next;
+    },
+    cancel: (reason) => reader.cancel(reason),
+  };
+}
+
 function nodeCursor(stream: Readable): Cursor {
   // The iterator reports an error, but may be done listening before the event comes.
   stream.on('error', () => undefined);
-  if (stream.readableEnded) throw new TypeError('"source" has already been read to its end.');
+  if (stream.readableEnded) throw alreadyRead();
   // A socket stays open for an answer. Streams of older libraries lack `iterator`.
   const iterator =
     (stream as Partial<Readable>).iterator?.({ destroyOnReturn: false }) ??

@@ -1,6 +1,8 @@
 // Calls that one system or another does only in part, or not at the first attempt.
+import { fsync, write } from 'node:fs';
 import { open, rename, type FileHandle } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import type { Bytes } from '../../util/bytes.js';
 
 /** Some file systems cannot sync, and Node's permission model forbids it. No data has been lost. */
@@ -14,19 +16,21 @@ const hasCode = (error: unknown, codes: string[]) =>
   codes.includes((error as NodeJS.ErrnoException).code ?? '');
 
 /** A write that fills a disk takes what fits, and only the next one fails. */
-export async function writeAll(handle: FileHandle, bytes: Bytes): Promise<void> {
+export async function writeAll(file: FileHandle | number, bytes: Bytes): Promise<void> {
   for (let offset = 0; offset < bytes.length;) {
-    offset += (await handle.write(bytes, offset)).bytesWritten;
+    const writing =
+      typeof file === 'number' ? promisify(write)(file, bytes, offset) : file.write(bytes, offset);
+    offset += (await writing).bytesWritten;
   }
 }
 
 /** Puts a file on its disk, wherever that can be asked for. */
 export async function syncFile(
-  handle: FileHandle,
+  file: FileHandle | number,
   method: 'sync' | 'datasync' = 'sync',
 ): Promise<void> {
   try {
-    await handle[method]();
+    await (typeof file === 'number' ? promisify(fsync)(file) : file[method]());
   } catch (error) {
     if (!hasCode(error, CANNOT_SYNC)) throw error;
   }
