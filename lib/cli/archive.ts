@@ -70,7 +70,7 @@ async function encryptFolder(path: string, stats: BigIntStats, flags: ArchiveFla
     outputPath === '-' ? fstatSync(STDOUT, { bigint: true }) : await statIfPresent(outputPath);
   const operation = await encryptionOf(flags, credentials);
   await withProgressBar((onProgress) =>
-    transferFolder(operation, path, target, { links, output, onProgress }),
+    transferFolder(operation, path, target, { links, output, outputPath, onProgress }),
   );
 }
 

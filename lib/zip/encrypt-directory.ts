@@ -45,19 +45,21 @@ export async function encryptDirectory(
   return transferFolder(operation, folder, target, {
     ...settings,
     output: await statIfPresent(path),
+    outputPath: path,
   });
 }
 
-/** @internal `output` is the file behind `target`, if it is there already. */
+/** @internal `output` is the file behind `target`, if it is there already, and `outputPath` its name. */
 export async function transferFolder(
   operation: Operation<Header>,
   folder: string,
   target: Target,
-  settings: RunOptions & { links: Links; output: BigIntStats | undefined },
+  settings: RunOptions & { links: Links; output: BigIntStats | undefined; outputPath: string },
 ): Promise<Header> {
-  const { links, output, signal, onProgress } = settings;
+  const { links, output, outputPath, signal, onProgress } = settings;
   signal?.throwIfAborted();
-  const entries = await scanFolder(folder, { links, output, signal });
+  const replaced = target.isAtomic ? outputPath : undefined;
+  const entries = await scanFolder(folder, { links, output, replaced, signal });
   const total = entries.reduce((sum, { size }) => sum + size, 0);
   let bytes = 0;
   function onRead(length: number): void {

@@ -1,7 +1,7 @@
 // What a folder holds. All of it is known, and found fit for a ZIP, before any output is made.
 import { isUtf8 } from 'node:buffer';
 import { constants, type BigIntStats } from 'node:fs';
-import { lstat, readdir, stat } from 'node:fs/promises';
+import { lstat, readdir, realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { fault, SealpackError } from '../errors.js';
 import { readHeader } from '../node/random-access.js';
@@ -23,6 +23,8 @@ export interface ScanSettings {
   readonly links: Links;
   /** The file that the package goes to, if it is there already. */
   readonly output: BigIntStats | undefined;
+  /** Its path, if it is to be replaced and not written to. */
+  readonly replaced: string | undefined;
   readonly signal: AbortSignal | undefined;
 }
 
@@ -37,7 +39,7 @@ export function stampOf({ ino, size, mtimeNs }: BigIntStats): string {
  * @throws `BAD_ARCHIVE` for what a ZIP cannot hold, `SAME_FILE`, or an error of the system.
  */
 export async function scanFolder(root: string, settings: ScanSettings): Promise<Found[]> {
-  const { links, output, signal } = settings;
+  const { links, output, replaced, signal } = settings;
   const found: Found[] = [];
 
   async function scan(folder: string, prefix: string, ancestors: BigIntStats[]): Promise<void> {
@@ -51,7 +53,7 @@ export async function scanFolder(root: string, settings: ScanSettings): Promise<
 
     for await (const { name, path, stats } of children) {
       signal?.throwIfAborted();
-      if (output && isSame(stats, output)) {
+      if (output && isSame(stats, output) && !(await outlives(path, stats, replaced))) {
         await checkReplaceable(name, path, stats);
       } else if (stats.isFile()) {
         found.push(describe(name, path, stats));
@@ -105,6 +107,12 @@ function describe(name: string, path: string, stats: BigIntStats): Found {
 
 function isSame(a: BigIntStats, b: BigIntStats): boolean {
   return a.dev === b.dev && a.ino === b.ino;
+}
+
+/** Another hard link of a file that is replaced keeps its content, and is a file like any other. */
+async function outlives(path: string, stats: BigIntStats, replaced: string | undefined) {
+  if (replaced === undefined || stats.nlink === 1n) return false;
+  return (await realpath(path)) !== (await realpath(replaced));
 }
 
 /** An earlier package may be left out and replaced. Any other file would be lost. */

@@ -3,6 +3,7 @@ import {
   appendFileSync,
   chmodSync,
   existsSync,
+  linkSync,
   readdirSync,
   readFileSync,
   renameSync,
@@ -144,6 +145,16 @@ describe('encryptDirectory', () => {
     it("does not replace one of the folder's own files", async () => {
       await refuses(sealInside('notes.txt'), 'SAME_FILE', /"notes.txt"/);
       expect(readTree(path('in'))).to.eql({ 'notes.txt': 'mine' });
+    });
+
+    it('seals a file that is only a hard link of the old output', async () => {
+      await sealInside('out');
+      linkSync(path('in/out'), path('in/kept'));
+      const kept = readFileSync(path('in/kept'));
+      await sealInside('out');
+      const archive = await opened('in/out');
+      expect(namesOf(archive)).to.eql(['kept', 'notes.txt']);
+      expect(await archive.read('kept')).to.eql(kept);
     });
   });
 
