@@ -88,7 +88,10 @@ async function inheritAccess(staging: string, existing: BigIntStats): Promise<vo
   const isPublic = ((await stat(dirname(staging))).mode & PUBLIC_FOLDER) === PUBLIC_FOLDER;
   // There, anyone could have made the empty folder in order to be handed the plaintext.
   if (isPublic && uid !== process.geteuid?.()) return;
-  await chown(staging, uid, gid).catch(() => undefined);
+  // Only root may give a folder away. Anyone may give it a group of their own.
+  await chown(staging, uid, gid)
+    .catch(() => chown(staging, -1, gid))
+    .catch(() => undefined);
   await chmod(staging, Number(existing.mode & 0o7777n)).catch(() => undefined);
 }
 

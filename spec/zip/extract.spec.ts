@@ -117,6 +117,24 @@ describe('extract', () => {
       }
     });
 
+    it('keeps its group for a member who cannot keep its owner', async function () {
+      if (process.geteuid?.() !== 0) this.skip();
+      writeFileSync(path('sealed'), large);
+      chownSync(path(), 1234, 1234);
+      mkdirSync(path('out'));
+      chownSync(path('out'), 0, 4321);
+      chmodSync(path('out'), 0o770);
+      const { done } = script(`
+        import { openArchive } from 'sealpack/zip';
+        const archive = await openArchive(${JSON.stringify(path('sealed'))}, ${JSON.stringify({ key })});
+        process.setgroups([4321]);
+        process.setgid(1234);
+        process.setuid(1234);
+        await archive.extract(${JSON.stringify(path('out'))});`);
+      expect(await done).to.include({ status: 0 });
+      expect(statSync(path('out'))).to.include({ uid: 1234, gid: 4321, mode: 0o40770 });
+    });
+
     it('never writes into one with content, nor over a file', async () => {
       const before = { 'full/.hidden': 'mine', file: 'mine' };
       writeTree(path(), before);
