@@ -37,10 +37,15 @@ const DOS_CODE_PAGES = new Map([
   ],
 ]);
 
-/** An accent in a Latin word, or a word in Greek, Cyrillic, Hebrew or Arabic. */
+/**
+ * An accent in a Latin word, or a word in Greek, Cyrillic, Hebrew or Arabic. A run of accents is
+ * tried only from its start, or the time would grow with the square of its length.
+ */
 const LIKELY_TEXT =
-  /(?<=[a-z])[À-ž\p{Mn}]+|[À-ž]+(?=[a-z])|[Ά-ώ]{3,}|[Ѐ-џ]{3,}|[\u05d0-\u064a]{3,}/giu;
+  /(?<=[a-z])[À-ž\p{Mn}]+|(?<![À-ž])[À-ž]+(?=[a-z])|[Ά-ώ]{3,}|[Ѐ-џ]{3,}|[\u05d0-\u064a]{3,}/giu;
 const TWO_BYTE_CHARACTER = /[\u0080-\u07ff]/;
+/** What `TextDecoder` makes of some characters that it lacks, such as Windows' additions to euc-kr. */
+const C1_CONTROL = /[\x80-\x9f]/;
 
 /** @throws TypeError or RangeError unless `nameEncoding` is undefined or names an encoding. */
 export function optionalCodePage(nameEncoding: unknown): CodePage | undefined {
@@ -56,7 +61,8 @@ export function optionalCodePage(nameEncoding: unknown): CodePage | undefined {
   const decoder = strictDecoder(nameEncoding);
   return (bytes) => {
     try {
-      return decoder.decode(bytes);
+      const name = decoder.decode(bytes);
+      return C1_CONTROL.test(name) ? undefined : name;
     } catch {
       return undefined;
     }
@@ -64,14 +70,21 @@ export function optionalCodePage(nameEncoding: unknown): CodePage | undefined {
 }
 
 export function rawNameOf(entry: Entry, isFromUnix: boolean): RawName {
-  const { fileNameRaw: bytes, extraFields, generalPurposeBitFlag } = entry;
-  // WinZip and Info-ZIP add the name in UTF-8. yauzl ignores one that a renaming has left behind.
-  if (extraFields.some(({ id }) => id === UNICODE_PATH_FIELD)) {
-    const name = getFileNameLowLevel(UTF8_FLAG, bytes, extraFields, true);
-    if (!name.includes('\ufffd'))
-      return { bytes: Buffer.from(name), isUnmarked: false, isFromUnix };
-  }
+  const { fileNameRaw: bytes, generalPurposeBitFlag } = entry;
+  const name = unicodeNameOf(entry);
+  if (name !== undefined) return { bytes: Buffer.from(name), isUnmarked: false, isFromUnix };
   return { bytes, isUnmarked: !(generalPurposeBitFlag & UTF8_FLAG) && !isAscii(bytes), isFromUnix };
+}
+
+/** WinZip and Info-ZIP add the name in UTF-8. One that a renaming has left behind does not count. */
+function unicodeNameOf({ fileNameRaw, extraFields }: Entry): string | undefined {
+  // Only the first: yauzl would take the name's checksum anew for each of thousands.
+  const field = extraFields.find(({ id }) => id === UNICODE_PATH_FIELD);
+  if (!field) return undefined;
+  const nameWith = (flags: number) => getFileNameLowLevel(flags, fileNameRaw, [field], true);
+  const name = nameWith(UTF8_FLAG);
+  // Where yauzl ignores the field, it decodes the other name, and then the flag makes a difference.
+  return !name.includes('\ufffd') && name === nameWith(0) ? name : undefined;
 }
 
 /**
@@ -97,7 +110,7 @@ export function nameDecoder(
     if (legacy && isUnmarked) {
       const name = codePage?.(bytes);
       if (name !== undefined) return name;
-      throw badEntry(String(bytes), 'has a name that is not in the given "nameEncoding".');
+      throw badEntry(String(bytes), 'has a name that cannot be read in the given "nameEncoding".');
     }
     if (isUtf8(bytes)) return String(bytes);
     throw badEntry(String(bytes), 'has a name that is marked as UTF-8, but is not.');

@@ -6,7 +6,10 @@ import { badEntry } from './names.js';
 
 /** Names, sizes and the end of reading are ours to deal with. */
 const YAUZL_OPTIONS = { autoClose: false, decodeStrings: false, validateEntrySizes: false };
-const DIRECTORY_RECORD_SIGNATURE = Buffer.from('PK\x01\x02');
+/** What records start with. Sections 4.3.12 to 4.3.14 of PKWARE's APPNOTE.TXT. */
+const [DIRECTORY_RECORD, DIGITAL_SIGNATURE, ZIP64_END] = ['PK\x01\x02', 'PK\x05\x05', 'PK\x06\x06'];
+/** The last record without its comment, and the two that ZIP64 puts before it. */
+const [END_LENGTH, ZIP64_END_LENGTH] = [22, 76];
 
 /** Carries an error of the package, or of its source, through yauzl. */
 class ReadFailure extends Error {}
@@ -72,16 +75,22 @@ export async function parseDirectory(content: Content): Promise<ParsedDirectory>
         `is a ZIP whose entry number ${zip.entriesRead + 1} cannot be read${reason}`,
       );
     }
-    // Old makers let the count wrap at 65,536. To believe it would lose files without a word.
-    if (
-      cursor() < content.size &&
-      DIRECTORY_RECORD_SIGNATURE.equals(await content.read(cursor(), 4))
-    ) {
-      throw fault(
-        'BAD_ARCHIVE',
-        `The ZIP holds more than the ${zip.entryCount} entries it counts.`,
-      );
-    }
+    await checkEnd();
+  }
+
+  /** yauzl believes the last record's count and offset. Wrong ones would lose files without a word. */
+  async function checkEnd(): Promise<void> {
+    const gap = content.size - zip.comment.length - END_LENGTH - cursor();
+    if (gap === 0) return;
+    const next = gap > 0 ? (await content.read(cursor(), 4)).toString('latin1') : undefined;
+    if (next === DIGITAL_SIGNATURE || (next === ZIP64_END && gap === ZIP64_END_LENGTH)) return;
+    throw fault(
+      'BAD_ARCHIVE',
+      // Old makers let the count wrap at 65,536.
+      next === DIRECTORY_RECORD
+        ? `The ZIP holds more than the ${zip.entryCount} entries it counts.`
+        : "The package's content is not one whole ZIP: its last record does not follow its directory.",
+    );
   }
 
   async function findData(from: Content, name: string, offset: number): Promise<number> {

@@ -166,6 +166,14 @@ describe('a ZIP', () => {
     expect(await extracted(zip)).to.eql({ 'a/b': 'content' });
   });
 
+  it('opens with the digital signature that PKZIP puts after its directory', async () => {
+    const zip = makeZip(['a']);
+    const signature = Buffer.from('PK\x05\x05\x03\x00sig');
+    const signed = Buffer.concat([zip.subarray(0, -22), signature, zip.subarray(-22)]);
+    signed.writeUInt32LE(zip.readUInt32LE(zip.length - 10) + signature.length, signed.length - 10);
+    expect(await extracted(signed)).to.eql({ a: 'content' });
+  });
+
   describe('with names that have no flag', () => {
     const unmarked = (bytes, host = DOS, more = {}) => ({ name: bytes, flags: 0, host, ...more });
     const hex = (text) => Buffer.from(text, 'hex');
@@ -194,7 +202,26 @@ describe('a ZIP', () => {
 
     it('refuses a code page that the names are not in', async () => {
       const opening = archiveOf([unmarked(hex('63616682'))], { nameEncoding: 'gbk' });
-      await refuses(opening, 'BAD_ARCHIVE', /not in the given "nameEncoding"/);
+      await refuses(opening, 'BAD_ARCHIVE', /cannot be read in the given "nameEncoding"/);
+    });
+
+    it("refuses, and does not garble, a name that Node's decoder lacks", async () => {
+      // Windows has 똠 in its Korean code page. Node's euc-kr makes a control character of it.
+      const opening = archiveOf([unmarked(hex('8c63b9e6'))], { nameEncoding: 'euc-kr' });
+      expect(await opening.then(namesOf, ({ code }) => [code])).to.be.deep.oneOf([
+        ['똠방'],
+        ['ERR_SEALPACK_BAD_ARCHIVE'],
+      ]);
+    });
+
+    it('does not take a name for UTF-8 because a stale Unicode name is beside it', async () => {
+      const extra = extraField(
+        0x7075,
+        Buffer.concat([numbers([1, 1], [4, 0]), Buffer.from('old')]),
+      );
+      const entries = [unmarked(hex('cdbcc6ac'), DOS, { extra })];
+      await refuses(archiveOf(entries), 'BAD_ARCHIVE', /nameEncoding/);
+      expect(namesOf(await archiveOf(entries, { nameEncoding: 'gbk' }))).to.eql(['图片']);
     });
 
     it('reads UTF-8 from any system', async () => {

@@ -5,6 +5,7 @@ import { failure, MiB, MP4, refuses, useFolder } from '../support/helpers.ts';
 import {
   archiveOf,
   asWindows,
+  DOS,
   extraField,
   makeZip,
   namesOf,
@@ -16,6 +17,7 @@ import {
 
 const zeros = Buffer.alloc(MiB);
 const cutShort = (data) => deflateRawSync(data).subarray(0, -3);
+const nesting = makeZip(['a', { name: 'empty.zip', data: makeZip([]), method: 0 }, 'b']);
 
 describe('an unsafe or broken archive', () => {
   const path = useFolder();
@@ -28,6 +30,12 @@ describe('an unsafe or broken archive', () => {
     ['another kind of file', MP4, /not a ZIP/],
     ['no content', Buffer.alloc(0), /not a ZIP/],
     ['a ZIP that is cut short', makeZip(['a']).subarray(0, -1), /not a whole one/],
+    [
+      'a ZIP that is cut short just after a ZIP inside it',
+      nesting.subarray(0, nesting.indexOf('PK\x05\x06') + 22),
+      /not one whole ZIP/,
+    ],
+    ['two ZIPs in a row', Buffer.concat([makeZip(['a']), makeZip(['b'])]), /not one whole ZIP/],
     ['more entries than it counts', makeZip(['a', 'b'], { count: 1 }), /more than the 1 entries/],
     ['fewer entries than it counts', makeZip(['a'], { count: 2 }), /entry number 2/],
     ['strong encryption', ['a', { name: 'b', flags: 0x41 }], /number 2 .*strong encryption/],
@@ -92,6 +100,26 @@ describe('an unsafe or broken archive', () => {
       await refuses(archive.read('bad'), 'BAD_ARCHIVE', message);
       await expectRefusal(archive, RegExp(`"bad" .*${message.source}`));
       expect(String(await archive.read('last'))).to.equal('content');
+    });
+  }
+
+  for (const [what, entry, count] of [
+    ['names of one endless word', { name: '\u212b'.repeat(21_000), flags: 0, host: DOS }, 20],
+    [
+      'thousands of Unicode names for each entry',
+      {
+        name: 'x'.repeat(65_000),
+        extra: Buffer.concat(Array(6500).fill(extraField(0x7075, numbers([1, 1], [5, 0])))),
+        localExtra: Buffer.alloc(0),
+      },
+      60,
+    ],
+  ]) {
+    it(`does not keep the process busy with ${what}`, async () => {
+      const zip = makeZip(Array(count).fill(entry));
+      const before = process.cpuUsage();
+      await refuses(archiveOf(zip), 'BAD_ARCHIVE', /name of more than/);
+      expect(process.cpuUsage(before).user / 1e6, 'seconds').to.be.below(2);
     });
   }
 
