@@ -64,11 +64,17 @@ export interface Archive {
  * Opens a package whose content is a ZIP. It fetches and verifies the ZIP's directory, and later
  * only the entries that are asked for.
  *
- * @param source - The package. It is read on demand, so leave it as it is until `close()`.
- * @param options - Those of `openPackage`, `nameEncoding`, and two more `limits`.
- * @returns The archive, once no name in it leads outside, no file is there twice and no entries
- *   overlap.
- * @throws A header error or a body error (see `ErrorCode`), `BAD_ARCHIVE`, or an error of the system.
+ * @param source - The package: a path, a `file:` URL, bytes, a `Blob` or a `RandomAccessSource`. It
+ *   is read on demand, so leave it as it is until `close()`.
+ * @param options - `key` or `passphrase`, and what to demand of the package, as for `openPackage`.
+ *   For the ZIP: `nameEncoding`, `limits.maxEntries` and `limits.maxExtractedSize`.
+ * @returns The archive, with its `header` and `entries`, once no name in it leads outside, no file
+ *   is there twice and no entries overlap. Call its `close()` when you are done.
+ * @throws `BAD_ARCHIVE` if the content is not one whole ZIP, is unsafe, or needs `nameEncoding`.
+ * @throws `LIMIT_EXCEEDED` for too many entries or folders, or too large a directory or package.
+ * @throws A header error, such as `NOT_A_PACKAGE`, `NO_MATCHING_KEY` or `UNTRUSTED_SIGNER`, or a body
+ *   error, such as `BODY_TAMPERED` or `TRUNCATED` (see `ErrorCode`).
+ * @throws TypeError or RangeError for a wrong argument, or an error of the system or of the source.
  * @example
  * const archive = await openArchive('skin.theme', { key, signedBy });
  * try {
