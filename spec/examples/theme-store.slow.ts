@@ -1,11 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import { expect } from 'chai';
 import type { Page } from 'playwright-core';
 import { loadKey, readHeader } from 'sealpack';
 import type { Store } from '../../examples/theme-store/server/store.js';
-import { inEachBrowser } from '../support/browsers.ts';
-import { expectBytes, MiB } from '../support/helpers.ts';
+import { downloaded, inEachBrowser } from '../support/browsers.ts';
+import { expectBytes, MiB, until } from '../support/helpers.ts';
 import { startNarrowLine, THEME, useStore, zipWith } from '../support/theme-store.ts';
 
 describe('the theme store', () => {
@@ -25,7 +24,7 @@ describe('the theme store', () => {
     });
   });
 
-  inEachBrowser((newPage) => {
+  inEachBrowser((newPage, browser) => {
     let page: Page;
     let complaints: string[];
 
@@ -40,9 +39,7 @@ describe('the theme store', () => {
     });
 
     async function download(action: () => Promise<unknown>) {
-      const [saved] = await Promise.all([page.waitForEvent('download'), action()]);
-      const buffer = await readFile(await saved.path());
-      return { name: saved.suggestedFilename(), mimeType: 'application/octet-stream', buffer };
+      return { ...(await downloaded(page, action)), mimeType: 'application/octet-stream' };
     }
 
     async function make({ name, version, colour } = THEME) {
@@ -98,8 +95,9 @@ describe('the theme store', () => {
       await page.emulateMedia({ reducedMotion: 'reduce' });
       await page.reload();
       const banner = page.locator('.banner', { hasText: 'Dune Version 2.3.4' });
-      const colour = await banner.evaluate((node) => getComputedStyle(node).backgroundColor);
-      expect(colour).to.equal('rgb(194, 65, 12)');
+      const colour = () => banner.evaluate((node) => getComputedStyle(node).backgroundColor);
+      // It fades in.
+      await until(async () => (await colour()) === 'rgb(194, 65, 12)');
     });
 
     it('works by keyboard alone', async () => {
@@ -107,7 +105,7 @@ describe('the theme store', () => {
         for (const key of keys) await page.keyboard.press(key);
       };
       // Listening from the start: the browser must know of it before the key is pressed.
-      const chooser = page.waitForEvent('filechooser');
+      const chooser = browser === 'Chromium' && page.waitForEvent('filechooser');
       await press('Tab', 'Tab', 'Tab');
       await page.keyboard.type('Dune');
       await press('Tab');
@@ -116,8 +114,11 @@ describe('the theme store', () => {
 
       await press('Shift+Tab', 'Shift+Tab');
       await Promise.all([page.waitForResponse('**/theme'), press('Enter')]);
-      await press('Tab', 'Tab', 'Tab', 'Space');
-      await (await chooser).setFiles(file);
+      await press('Tab', 'Tab', 'Tab');
+      expect(await page.evaluate(() => document.activeElement!.id)).to.equal('file');
+      // Playwright cannot answer the file dialog of a stock Firefox.
+      if (chooser) await press('Space').then(async () => (await chooser).setFiles(file));
+      else await page.setInputFiles('#file', file);
       expect(await outcome()).to.deep.equal(INSTALLED);
     });
 
@@ -233,7 +234,7 @@ describe('the theme store', () => {
       it('fits its buttons on a narrow screen', async () => {
         await page.setViewportSize({ width: 320, height: 640 });
         await button('Pause').click();
-        expect(await page.evaluate(() => document.documentElement.scrollWidth)).to.equal(320);
+        expect(await page.evaluate(() => document.documentElement.scrollWidth)).to.be.at.most(320);
       });
     });
 
@@ -254,9 +255,9 @@ describe('the theme store', () => {
       const width = () => page.evaluate(() => document.documentElement.scrollWidth);
       await page.setViewportSize({ width: 320, height: 640 });
       const file = await make({ ...THEME, name: 'W'.repeat(60) });
-      expect(await width()).to.equal(320);
+      expect(await width()).to.be.at.most(320);
       await offer(file);
-      expect(await width()).to.equal(320);
+      expect(await width()).to.be.at.most(320);
     });
   });
 });

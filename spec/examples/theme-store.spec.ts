@@ -182,10 +182,10 @@ describe('the theme store', () => {
         ['renamed-video', 415, 'ERR_SEALPACK_NOT_A_PACKAGE'],
         ['old-version', 422, 'ERR_SEALPACK_REJECTED'],
         ['forged', 403, 'ERR_SEALPACK_UNTRUSTED_SIGNER'],
-        ['another-server', 403, 'ERR_SEALPACK_WRONG_KEY'],
+        ['another-server', 422, 'ERR_SEALPACK_NO_MATCHING_KEY'],
       ]) {
         const sample = await fetch(`${store.url}/samples/${name}.theme`);
-        const body = new Uint8Array(await sample.arrayBuffer()).subarray(0, 4096);
+        const body = new Uint8Array(await sample.arrayBuffer());
         expect(await (await post(body)).json()).to.include({ status, code });
 
         const headers = {

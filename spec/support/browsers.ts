@@ -1,10 +1,16 @@
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import type { Browser, Page } from 'playwright-core';
+import { until } from './helpers.ts';
 import { BROWSER_NAMES, findBrowser, launchBrowser } from './launch-browser.js';
 import { needs } from './needs.ts';
 
 export type BrowserName = 'Chromium' | 'Firefox';
+
+const downloadFolders = new Map<Browser, string>();
 
 /** Gives the enclosing `describe` a browser, and returns a function that opens a page for one spec. */
 export function useBrowser(name: BrowserName): () => Promise<Page> {
@@ -12,10 +18,15 @@ export function useBrowser(name: BrowserName): () => Promise<Page> {
   before(async function () {
     this.timeout(120_000);
     needs(this, `${name} (on PATH, or named by ${name.toUpperCase()})`, findBrowser(name));
-    browser = await launchBrowser(name);
+    const downloadsPath = mkdtempSync(join(tmpdir(), 'sealpack-downloads-'));
+    browser = await launchBrowser(name, { downloadsPath });
+    downloadFolders.set(browser!, downloadsPath);
   });
   afterEach(() => Promise.all(browser?.contexts().map((context) => context.close()) ?? []));
-  after(() => browser?.close());
+  after(async () => {
+    await browser?.close();
+    if (browser) rmSync(downloadFolders.get(browser)!, { recursive: true });
+  });
 
   return async () => {
     const page = await browser!.newPage();
@@ -24,6 +35,27 @@ export function useBrowser(name: BrowserName): () => Promise<Page> {
     await page.addInitScript('globalThis.__name = (named) => named');
     return page;
   };
+}
+
+/** The file that the browser saves after `action`. */
+export async function downloaded(page: Page, action: () => Promise<unknown>) {
+  const browser = page.context().browser()!;
+  if (browser.browserType().name() === 'chromium') {
+    const [saved] = await Promise.all([page.waitForEvent('download'), action()]);
+    return { name: saved.suggestedFilename(), buffer: readFileSync(await saved.path()) };
+  }
+  // Playwright reports no download of Firefox's that is not a navigation, so watch its folder.
+  const folder = downloadFolders.get(browser)!;
+  const sizeOf = (name: string) => statSync(join(folder, name), { throwIfNoEntry: false })?.size;
+  await action();
+  await until(() => {
+    const names = readdirSync(folder);
+    return names.length === 1 && !names[0].endsWith('.part') && sizeOf(names[0]);
+  });
+  const [name] = readdirSync(folder);
+  const buffer = readFileSync(join(folder, name));
+  rmSync(join(folder, name));
+  return { name, buffer };
 }
 
 /** Declares the same specs once for each browser, under "in Chromium" and "in Firefox". */

@@ -87,8 +87,8 @@ function launchOptions(name) {
 }
 
 /** Resolves to Playwright's `Browser`. Each of its pages has storage of its own. */
-export function launchBrowser(name) {
-  return BROWSERS[name].driver.launch(launchOptions(name));
+export function launchBrowser(name, options = {}) {
+  return BROWSERS[name].driver.launch({ ...launchOptions(name), ...options });
 }
 
 /**
