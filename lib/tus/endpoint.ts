@@ -137,7 +137,8 @@ export class Endpoint {
     if (outcome.status >= 400) return outcome;
     if (call.method !== 'POST') return call.method === 'HEAD' ? reply : outcome;
     outcome.headers.set('location', this.#locationOf(call, id));
-    return outcome.status === 204 ? { ...outcome, status: 201 } : outcome;
+    // Here `Location` names the upload, so it cannot be that of a redirect.
+    return outcome.status === 204 || outcome.status >= 300 ? { ...outcome, status: 201 } : outcome;
   }
 
   /** Verifies the stored package from its first byte to its last, through the handler. */

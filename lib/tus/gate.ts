@@ -12,12 +12,21 @@ import { Endpoint, type Call } from './endpoint.js';
 import type { GateOptions } from './options.js';
 import type { Reply } from './reply.js';
 
-/** An upload that is stored whole, and whose header is accepted. */
+/**
+ * An upload that is stored whole, and whose header is accepted.
+ *
+ * @typeParam Body - A `Readable` in {@link Gate.receive}, and a web stream in {@link Gate.fetch}.
+ */
 export interface Upload<Body = Readable> {
   /** 64 hexadecimal digits, which are safe as a file name. A handler that runs again gets the same. */
   readonly id: string;
+  /** The package's header, which has passed every check. */
   readonly header: Header;
-  /** Verified plaintext, from the store. It is complete only when the stream ends. */
+  /**
+   * Verified plaintext from the store, or with `decrypt: false` the package itself. It is complete
+   * only when the stream ends. It fails with `BODY_TAMPERED`, `TRUNCATED`, `SIZE_MISMATCH` or
+   * `LIMIT_EXCEEDED`, or with the store's error.
+   */
   readonly body: Body;
 }
 
@@ -32,11 +41,30 @@ interface CallOptions {
  * The handler is called once an upload is whole. It reads the body, and may return a `Response`
  * for the client. A `SealpackError` or a 4xx refuses the upload. After any other error or a 5xx
  * the upload is kept, and its next request calls the handler again.
+ *
+ * Neither call throws. An error is answered as problem JSON, with its code after `ERR_SEALPACK_`:
+ *
+ * - 403: `UNTRUSTED_SIGNER`.
+ * - 408: `TIMEOUT`. The upload is kept.
+ * - 413: `LIMIT_EXCEEDED`.
+ * - 415: `NOT_A_PACKAGE`, `WRONG_FLAG`, `UNSUPPORTED_VERSION`.
+ * - 422: `MALFORMED_HEADER`, `NO_MATCHING_KEY`, `HEADER_TAMPERED`, `BODY_TAMPERED`, `TRUNCATED`,
+ *   `SIZE_MISMATCH`, `REJECTED`, `BAD_ARCHIVE`, and the application's own codes.
+ * - 500, with no code: a failure of the handler, the store or the locker. `onError` hears of it,
+ *   and the upload is kept.
+ *
+ * The protocol's own answers are plain text: 404 or 410 for an upload that is gone or another
+ * owner's, 409 for a wrong offset, and 423 for an upload that is busy.
  */
 export interface Gate {
   /**
-   * Answers a request of `node:http`. The handler must leave `response` alone.
+   * Answers a request of `node:http`. {@link Gate} lists the statuses and error codes.
    *
+   * @param request - A request whose body nothing has read.
+   * @param response - Its response, which the gate writes. The handler must leave it alone.
+   * @param handler - Called if this request finds the upload whole. It may return a `Response`;
+   *   for anything else the client gets a 204.
+   * @param options - `owner` ties the upload to a user.
    * @returns A promise for the end of the request's work. It never rejects.
    */
   receive(
@@ -47,9 +75,13 @@ export interface Gate {
   ): Promise<void>;
 
   /**
-   * Answers a Fetch `Request`.
+   * Answers a Fetch `Request`. {@link Gate} lists the statuses and error codes.
    *
-   * @returns The response to send. It never rejects.
+   * @param request - A request whose body nothing has read.
+   * @param handler - Called if this request finds the upload whole. It may return a `Response`;
+   *   for anything else the client gets a 204.
+   * @param options - `owner` ties the upload to a user.
+   * @returns The response to send: the protocol's, the handler's or a refusal. It never rejects.
    */
   fetch(
     request: Request,
@@ -62,7 +94,9 @@ export interface Gate {
  * Makes a gate for uploads that resume, on the tus protocol. It needs `@tus/server`. Make it once.
  *
  * @param options - Those of every gate, with `signedBy` and `limits.maxSize`, `path` and `store`.
- * @throws TypeError or RangeError for wrong options.
+ * @returns The gate, which serves any number of uploads at once.
+ * @throws TypeError or RangeError for wrong options. A key that cannot be used shows only at a
+ *   request, as a 500 for which `onError` gets `INVALID_KEY`.
  * @example
  * const store = new FileStore({ directory });
  * const gate = createGate({ key, signedBy, limits, path: '/uploads', store });

@@ -16,21 +16,38 @@ export async function takeLock(
   patience: number,
   giveWay: () => void,
 ): Promise<(() => Promise<void>) | undefined> {
-  const waiting = new AbortController();
-  const deadline = setTimeout(() => waiting.abort(), patience);
   let grace: NodeJS.Timeout | undefined;
+  const unlock = () => {
+    clearTimeout(grace);
+    return within(patience, () => lock.unlock());
+  };
   try {
-    await lock.lock(waiting.signal, () => void (grace ??= setTimeout(giveWay, GRACE_MS)));
+    await within(patience, async (signal) => {
+      await lock.lock(signal, () => void (grace ??= setTimeout(giveWay, GRACE_MS)));
+      if (signal.aborted) await unlock();
+    });
+    return unlock;
   } catch (error) {
-    if (waiting.signal.aborted || error === ERRORS.ERR_LOCK_TIMEOUT) return undefined;
+    if (error instanceof LockerTimeout || error === ERRORS.ERR_LOCK_TIMEOUT) return undefined;
+    throw error;
+  }
+}
+
+class LockerTimeout extends Error {}
+
+/** Does not rely on the locker to heed the signal: one that has lost its server may never answer. */
+async function within(delay: number, call: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const waiting = new AbortController();
+  const expire = () => waiting.abort(new LockerTimeout(`The locker was silent for ${delay} ms.`));
+  const deadline = setTimeout(expire, delay);
+  try {
+    await abortable(call(waiting.signal), waiting.signal);
+  } catch (error) {
+    waiting.signal.throwIfAborted();
     throw error;
   } finally {
     clearTimeout(deadline);
   }
-  return () => {
-    clearTimeout(grace);
-    return lock.unlock();
-  };
 }
 
 /** Locks within one process. tus's `MemoryLocker` spins while it waits, and a handler may be slow. */

@@ -97,14 +97,14 @@ class RequestStore extends DataStore {
     return (this.upload = upload);
   }
 
+  /** Always the same object: tus notes in it the offset that it is going to tell the client. */
   override async getUpload(id: string): Promise<Upload> {
-    return (this.upload = await this.#store.getUpload(id));
+    return (this.upload ??= await this.#store.getUpload(id));
   }
 
   override async write(empty: Readable, id: string): Promise<number> {
     empty.resume();
-    const upload = this.upload ?? (await this.getUpload(id));
-    return this.#request.append(upload);
+    return this.#request.append(await this.getUpload(id));
   }
 
   override declareUploadLength(id: string, length: number): Promise<void> {

@@ -1,8 +1,12 @@
 // The resumable gate's answers, in a form that both adapters can send.
+import { validateHeaderValue } from 'node:http';
 import type { Answer } from '../gate/protocol.js';
 import { TUS_HEADER, TUS_VERSION } from '../gate/resumable.js';
 import type { Bytes } from '../util/bytes.js';
 import type { TusSettings } from './options.js';
+
+/** A response that a handler has fetched has these, of a connection that is not the client's. */
+const HOP_BY_HOP = ['connection', 'keep-alive', 'trailer', 'transfer-encoding', 'upgrade'];
 
 export interface Reply {
   readonly status: number;
@@ -26,10 +30,19 @@ export async function replyOfTus(response: Response): Promise<Reply> {
   return { status: response.status, headers: new Headers(headers), body: await response.text() };
 }
 
-/** Takes a handler's whole response. */
+/**
+ * Takes a handler's whole response.
+ *
+ * @throws TypeError for one that HTTP cannot carry, such as `Response.error()`.
+ */
 export async function replyOfHandler(response: Response): Promise<Reply> {
+  if (response.status < 200) {
+    throw new TypeError(`The handler returned a Response with status ${response.status}.`);
+  }
   const headers = new Headers(response.headers);
-  headers.delete('transfer-encoding');
+  for (const name of HOP_BY_HOP) headers.delete(name);
+  // `Headers` allows control characters, at which Node's server throws.
+  for (const [name, value] of headers) validateHeaderValue(name, value);
   return { status: response.status, headers, body: new Uint8Array(await response.arrayBuffer()) };
 }
 

@@ -7,9 +7,9 @@ import { isRecord } from '../util/arguments.js';
 import { fromBase64, requireBytes, type Bytes } from '../util/bytes.js';
 import type { ReadableStore } from './options.js';
 import type { Reply } from './reply.js';
+import { prepareStore, removeLeftovers } from './stores.js';
 
 const HOUR = 60 * 60 * 1000;
-const DEFAULT_EXPIRY = 24 * HOUR;
 /** The longest body of a handler's response that is kept to be sent again. */
 const MAX_KEPT_BODY = 64 * 1024;
 
@@ -25,8 +25,7 @@ export class Uploads {
 
   constructor(store: ReadableStore) {
     this.store = store;
-    // The stores keep uploads for ever by default, and only a store can list what it holds.
-    if (store.getExpiration() === 0) store.getExpiration = () => DEFAULT_EXPIRY;
+    prepareStore(store);
   }
 
   /** Removes what has expired, now and from now on. It keeps no process alive. */
@@ -119,24 +118,4 @@ async function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
     if (status === 404 || status === 410) return undefined;
     throw error;
   }
-}
-
-interface S3Store {
-  readonly bucket: string;
-  readonly client: { deleteObjects(request: object): Promise<unknown> };
-  clearCache(id: string): Promise<void>;
-}
-
-/** `S3Store.remove` gives up on an upload that is whole, and forgets the tail of one that is not. */
-async function removeLeftovers(store: object, id: string): Promise<void> {
-  if (!isS3Store(store)) return;
-  const Objects = [id, `${id}.info`, `${id}.part`].map((Key) => ({ Key }));
-  await store.client.deleteObjects({ Bucket: store.bucket, Delete: { Objects } });
-  await store.clearCache(id);
-}
-
-function isS3Store(store: unknown): store is S3Store {
-  const { client, bucket, clearCache } = isRecord(store) ? store : {};
-  const hasClient = isRecord(client) && typeof client.deleteObjects === 'function';
-  return hasClient && typeof bucket === 'string' && typeof clearCache === 'function';
 }

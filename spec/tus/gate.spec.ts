@@ -195,6 +195,23 @@ for (const entry of ['receive', 'fetch'] as const) {
       expect([server.calls, server.files()]).to.deep.equal([2, ['outcome-ID', 'outcome-ID']]);
     });
 
+    it('takes a response that cannot be sent for a failure of the handler', async () => {
+      for (const response of [Response.error(), new Response('', { headers: { name: 'a\x7f' } })]) {
+        const server = Object.assign(await serve(), { handler: () => response });
+        const { path, last } = await inHalves(server);
+        expect([last.status, server.errors[0].name]).to.deep.equal([500, 'TypeError']);
+        expect((await server.head(path)).status).to.equal(423);
+      }
+    });
+
+    it("leaves out what a handler's response says of another connection", async () => {
+      const server = await serve();
+      const headers = { trailer: 'digest', upgrade: 'h2' };
+      server.handler = () => new Response('Thanks.', { headers });
+      const { last } = await inHalves(server);
+      expect([await last.text(), last.headers.get('upgrade')]).to.deep.equal(['Thanks.', null]);
+    });
+
     it('works with a stock client, however that sends the package', async () => {
       const server = await serve();
       const ways = [
@@ -344,6 +361,38 @@ describe('the resumable gate', () => {
     await Promise.all([withLocker(undefined), withLocker(new MemoryLocker())]);
   });
 
+  it('answers while its locker is silent, and gives back a lock that comes too late', async () => {
+    let grant;
+    let unlocks = 0;
+    const lock = {
+      lock: () => new Promise((resolve) => (grant = resolve)),
+      unlock: () => new Promise(() => unlocks++),
+    };
+    const server = await serve({ stallTimeout: 100, locker: { newLock: () => lock } });
+    const path = await server.create(size);
+    expect((await server.head(path)).status).to.equal(423);
+    grant();
+    await until(() => unlocks === 1);
+
+    lock.lock = async () => {};
+    expect((await server.patch(path, 0, sealed)).status).to.equal(201);
+  });
+
+  it('runs the handler before it says complete, even if the store lags behind its writes', async () => {
+    const server = await serve();
+    const getUpload = server.store.getUpload.bind(server.store);
+    server.store.getUpload = async (id) => Object.assign(await getUpload(id), { offset: 0 });
+    await stockUpload(sealed, server.url, { uploadDataDuringCreation: true });
+    expect(server.handled).to.have.length(1);
+  });
+
+  it('takes a package once that comes with its creation, if the handler redirects', async () => {
+    const server = await serve();
+    server.handler = () => Response.redirect(`${server.origin}/thanks`, 303);
+    const response = await stockUpload(sealed, server.url, { uploadDataDuringCreation: true });
+    expect([response.getStatus(), server.calls]).to.deep.equal([201, 1]);
+  });
+
   it('runs the handler once for two clients, and tells the second to wait meanwhile', async () => {
     const server = await serve({ stallTimeout: 200 });
     const { handler } = server;
@@ -403,6 +452,27 @@ describe('the resumable gate', () => {
     await (await serve({ store })).create(size);
     await until(() => readdirSync(directory).length === 0);
     store.deleteExpired = async () => 0;
+  });
+
+  it('survives when another instance removes the same expired uploads', async () => {
+    const server = await serve();
+    const { store } = server;
+    const creation_date = new Date(0).toISOString();
+    for (const id of ['a', 'b', 'c']) await store.create({ id, size: 1, offset: 0, creation_date });
+    const get = store.configstore.get.bind(store.configstore);
+    store.configstore.get = async (id) => {
+      await sleep(10);
+      const record = await get(id);
+      if (id === 'a') await new FileStore({ directory: server.directory }).remove(id);
+      return record;
+    };
+    const unhandled = [];
+    const note = (reason) => unhandled.push(reason);
+    process.on('unhandledRejection', note);
+    await server.create(size);
+    await until(() => server.files().length === 1);
+    process.off('unhandledRejection', note);
+    expect([unhandled, server.errors]).to.deep.equal([[], []]);
   });
 
   it('lets pages of any origin upload and read refusals, or those of allowedOrigins with cookies', async () => {
