@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { SealpackError } from 'sealpack';
 import { upload } from 'sealpack/web';
@@ -85,6 +86,34 @@ describe('upload, to a resumable gate', () => {
     const { response } = await upload(file, server.url, QUICK);
     expect([response.status, Object.keys(await response.json())]).to.deep.equal([201, ['id']]);
     expect([server.calls, bytesSentTo(server)]).to.deep.equal([1, file.size]);
+  });
+
+  describe('when its last request gets no answer', () => {
+    const { setTimeout } = globalThis;
+    // A minute passes in 150 ms.
+    beforeEach(() => {
+      globalThis.setTimeout = (call, delay, ...rest) =>
+        setTimeout(call, delay === 60_000 ? 150 : delay, ...rest);
+    });
+    afterEach(() => (globalThis.setTimeout = setTimeout));
+
+    it('tries again if the connection has gone silent', async () => {
+      const server = await serve();
+      server.intercept = (request) => isLastPatch(request) && !(server.intercept = undefined);
+      await upload(file, server.url, { ...QUICK, signal: AbortSignal.timeout(1800) });
+      expectBytes(server.handled[0], content);
+    });
+
+    it('waits for as long as the handler is at work', async () => {
+      const server = await serve({ stallTimeout: 50 });
+      server.handler = async ({ body }) => {
+        await body.toArray();
+        await sleep(700);
+        return new Response('Done.');
+      };
+      const { response } = await upload(file, server.url, { ...QUICK, retryDelays: [] });
+      expect([await response.text(), server.calls]).to.deep.equal(['Done.', 1]);
+    });
   });
 
   it('gets that response in a later call too, from a gate that takes a package only once', async () => {

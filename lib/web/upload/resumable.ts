@@ -158,10 +158,22 @@ export class ResumableUpload {
     const abort = () => request.abort();
     client.signal?.addEventListener('abort', abort);
     let stall = setTimeout(abort, STALL_MS);
+    let isPending = true;
+    // The handler may take its time. Only the gate can tell that from a dead connection.
+    const askIfBusy = () => {
+      const waitOn = (isBusy: boolean) => {
+        clearTimeout(stall);
+        if (isPending) stall = setTimeout(isBusy ? askIfBusy : abort, STALL_MS);
+      };
+      this.#send(url, 'HEAD').then(
+        ({ status }) => waitOn(status === 423),
+        () => waitOn(false),
+      );
+    };
     const onHeadway = (bytes: number) => {
       clearTimeout(stall);
-      // The handler may take its time.
-      if (!isLast || bytes !== body?.size) stall = setTimeout(abort, STALL_MS);
+      if (isPending)
+        stall = setTimeout(isLast && bytes === body?.size ? askIfBusy : abort, STALL_MS);
       onSent?.(bytes);
     };
 
@@ -173,6 +185,7 @@ export class ResumableUpload {
       const message = `The server did not answer. Check the connection. ${GOES_ON}`;
       throw new Setback('', { cause: fault('UPLOAD_FAILED', message, { cause }) });
     } finally {
+      isPending = false;
       clearTimeout(stall);
       client.signal?.removeEventListener('abort', abort);
     }
