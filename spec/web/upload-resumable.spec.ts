@@ -213,6 +213,18 @@ describe('upload, to a resumable gate', () => {
     expect(await failure(waiting)).to.equal(signal.reason);
   });
 
+  it('can be cancelled while an answer stalls half way', async () => {
+    const server = await serve();
+    const controller = new AbortController();
+    server.intercept = ({ method }, response) => {
+      if (method !== 'PATCH') return false;
+      response.writeHead(503, { 'content-length': 99 }).write('{');
+      return setTimeout(() => controller.abort('pause'), 100);
+    };
+    const paused = upload(file, server.url, { ...QUICK, signal: controller.signal });
+    expect(await failure(paused)).to.equal('pause');
+  });
+
   it('says what to do about a host that caps requests, and an upload that has expired', async () => {
     for (const [status, remedy] of [
       [413, /smaller chunk size/],

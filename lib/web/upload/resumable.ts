@@ -179,7 +179,13 @@ export class ResumableUpload {
 
     try {
       const { signal } = request;
-      return await send(url, { ...client, method, headers, body, signal, onSent: onHeadway });
+      const outgoing = { ...client, method, headers, body, signal, onSent: onHeadway };
+      const response = await send(url, outgoing);
+      if (response.ok) return response;
+      // A failure's reason is in its body, which can stall too.
+      const reason = abortable(response.clone().arrayBuffer(), signal);
+      await reason.catch(() => signal.throwIfAborted());
+      return response;
     } catch (cause) {
       await throwIfLocal(client, cause);
       const message = `The server did not answer. Check the connection. ${GOES_ON}`;
