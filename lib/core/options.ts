@@ -38,9 +38,12 @@ import {
 import type { Bytes } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
 
-const WRITING_GUARDS = { signWith: /^sign(ed)?with$/, privateMetadata: /^privatemeta(data)?$/ };
+const WRITING_GUARDS = {
+  signWith: /^si(gn|ng)(ed)?with$/,
+  privateMetadata: /^privatemeta(data)?$/,
+};
 const READING_GUARDS = {
-  signedBy: /^(sign(ed)?by|signedwith)$/,
+  signedBy: /^(si(gn|ng)(ed)?by|signedwith)$/,
   validate: /^validate$/,
   limits: /^limits$/,
   flag: /^flag$/,

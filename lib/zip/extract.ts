@@ -13,7 +13,7 @@ import { readingAhead, type Content } from './content.js';
 import type { Directory, ZipEntry } from './directory.js';
 import { checkReadable, entryData } from './entry-data.js';
 import { badEntry, checkNameOnThisSystem } from './names.js';
-import { checkZipLimit, type ExtractOptions, type ZipLimits } from './options.js';
+import { checkZipLimit, refuseIdleLimits, type ExtractOptions, type ZipLimits } from './options.js';
 import { fillFolder } from './staged-folder.js';
 import { syncTree } from './sync.js';
 import { codeOf, withPath } from './system-errors.js';
@@ -33,6 +33,7 @@ export async function extract(
 ): Promise<void> {
   const target = toPath(destination, 'destination');
   requireOptions(options);
+  refuseIdleLimits(options, limits);
   const { signal, mode } = options;
   const onProgress = optionalFunction(options.onProgress, 'onProgress');
   if (mode !== undefined) requireInteger(mode, 'mode', 0o7777);

@@ -13,6 +13,7 @@ import { optionalCodePage } from './name-encoding.js';
 import { quoted } from './names.js';
 import {
   checkZipLimit,
+  refuseIdleLimits,
   zipLimits,
   type ArchiveOptions,
   type ExtractOptions,
@@ -87,10 +88,12 @@ export interface Archive {
 export async function openArchive(source: Source, options: ArchiveOptions): Promise<Archive> {
   const operation = decryption(nodeBackend, options);
   const limitsFor = zipLimits(options.limits);
+  const others = { ...options, limits: undefined };
   const codePage = optionalCodePage(options.nameEncoding);
   const content = await openPackageWith(operation, source);
   try {
     const limits = limitsFor(content.size);
+    refuseIdleLimits(others, limits);
     return archiveOf(content, await readDirectory(content, limits, codePage), limits);
   } catch (error) {
     await content.close();

@@ -64,6 +64,18 @@ export function zipLimits(limits: ArchiveLimits | undefined): (zipSize: number) 
   });
 }
 
+/** @internal A limit in the wrong place must not pass for one that holds. */
+export function refuseIdleLimits(options: object, inForce: ZipLimits): void {
+  const { limits } = options as Pick<ArchiveOptions, 'limits'>;
+  for (const measure of ['entries', 'extractedSize'] as const) {
+    const [, name] = MEASURES[measure];
+    const asked: unknown = limits?.[name] ?? Reflect.get(options, name);
+    if (typeof asked === 'number' && asked < inForce[measure]) {
+      throw new TypeError(`"${name}" has no effect there. Give openArchive limits: { ${name} }.`);
+    }
+  }
+}
+
 /** @internal */
 export function checkZipLimit(limits: ZipLimits, measure: keyof ZipLimits, value: number): void {
   if (value <= limits[measure]) return;

@@ -7,12 +7,10 @@ import { followLinks } from '../node/fs/links.js';
 import { statIfPresent } from '../node/fs/output.js';
 import { naming, PathError } from '../node/fs/path-errors.js';
 import { removeOnExit } from '../node/fs/remove-on-exit.js';
+import { PUBLIC_FOLDER } from '../node/fs/replacement.js';
 import { renameWithRetries, syncDirectory } from '../node/fs/system-calls.js';
 import { isRecord } from '../util/arguments.js';
 import { codeOf } from './system-errors.js';
-
-/** The mode bits of a folder like /tmp: sticky, and writable by anyone. */
-const PUBLIC_FOLDER = 0o1002;
 
 /**
  * Has `fill` fill and sync a private folder beside `path`, and then renames that. `fill` must create

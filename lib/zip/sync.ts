@@ -1,14 +1,12 @@
 // Putting a tree of new files on its disk. Without this, a power cut just after the rename could
 // leave a folder of empty files.
-import { closeSync, fsync, openSync } from 'node:fs';
-import { promisify } from 'node:util';
+import { closeSync, openSync } from 'node:fs';
+import { syncFile } from '../node/fs/system-calls.js';
 import { inOrder } from './in-order.js';
-import { codeOf, withPath } from './system-errors.js';
+import { withPath } from './system-errors.js';
 
 /** Enough to keep the thread pool busy. A file system joins syncs that wait together. */
 const AT_ONCE = 16;
-/** Some file systems cannot sync, and Node's permission model forbids it. No data has been lost. */
-const CANNOT_SYNC: unknown[] = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'ERR_ACCESS_DENIED'];
 
 /** Call it once all are written: to sync each file in its turn takes about twice as long. */
 export async function syncTree(
@@ -16,7 +14,6 @@ export async function syncTree(
   folders: readonly string[],
   signal: AbortSignal | undefined,
 ): Promise<void> {
-  const syncFd = promisify(fsync);
   // Windows syncs only what is open for writing, which a folder cannot be.
   const [paths, flags] =
     process.platform === 'win32' ? [files, 'r+'] : [[...files, ...folders], 'r'];
@@ -24,9 +21,9 @@ export async function syncTree(
     // Only the sync waits for the disk. A FileHandle would make three trips to the thread pool.
     const fd = openSync(path, flags);
     try {
-      await syncFd(fd);
+      await syncFile(fd);
     } catch (error) {
-      if (!CANNOT_SYNC.includes(codeOf(error))) throw withPath(error, path);
+      throw withPath(error, path);
     } finally {
       closeSync(fd);
     }

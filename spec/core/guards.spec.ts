@@ -86,10 +86,11 @@ for (const [entry, api] of Object.entries({ sealpack: node, 'sealpack/web': web 
       ];
       for (const [calls, base, right, ...wrong] of [
         [readers, { key }, 'signedBy', 'signedby', 'signed_by', 'signed-by', 'SignedBy', 'signBy'],
+        [readers, { key }, 'signedBy', 'singedBy'],
         [readers, { key }, 'validate', 'Validate'],
         [readers, { key }, 'limits', 'Limits'],
         [readers, { key }, 'flag', 'FLAG'],
-        [writers, { to }, 'signWith', 'signwith', 'sign_with', 'signedWith'],
+        [writers, { to }, 'signWith', 'signwith', 'sign_with', 'signedWith', 'singWith'],
         [writers, { to }, 'privateMetadata', 'privateMetaData', 'private_metadata'],
       ]) {
         for (const call of calls) {

@@ -70,6 +70,7 @@ describe('signedBy', () => {
       ]) {
         await distrusts(`${otherLine}\n${start} ${line}\n`);
       }
+      await distrusts(`${otherLine}\n${line} old\n@revoked * ${line}\n`);
       // One byte of this letter is that of a line end.
       await distrusts(Buffer.from(`\ufeff${otherLine}\n# 上 ${line}\n`, 'utf16le'));
     });

@@ -115,6 +115,8 @@ describe('openArchive', () => {
       [{ limits: { maxEntries: '9' } }, TypeError],
       [{ limits: { maxExtractedSize: -1 } }, RangeError],
       [{ limits: { maxExtractSize: 9 } }, TypeError],
+      [{ maxEntries: 1 }, TypeError],
+      [{ maxExtractedSize: 10 }, TypeError],
       [{ nameEncoding: 936 }, TypeError],
       [{ nameEncoding: 'klingon' }, RangeError],
     ]) {
@@ -223,6 +225,17 @@ describe('openArchive', () => {
         /14.*limits.maxExtractedSize/,
       );
       await (await open(14)).extract(path('out'));
+    });
+
+    it('nothing from the options of extract, and says so if a limit there is tighter', async () => {
+      const options = { limits: { maxExtractedSize: 14 } };
+      const archive = await archiveOf(['a', 'b'], options);
+      const error = await failure(
+        archive.extract(path('out'), { limits: { maxExtractedSize: 9 } }),
+      );
+      expect(error).to.be.instanceOf(TypeError);
+      expect(error.message).to.include('Give openArchive limits');
+      await archive.extract(path('out'), options);
     });
 
     it('them by default to 200 times the ZIP, and at least 1 GiB', async () => {

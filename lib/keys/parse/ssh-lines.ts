@@ -19,15 +19,19 @@ export function findSshKeys(text: string): FoundKey[] {
     .replace(PEM_BLOCK, lineEnds)
     .replace(RFC_4716, (block, body: string) => `ssh-key ${dataOf(body)}${lineEnds(block)}`)
     .split('\n');
+  const revoked = new Set(lines.filter((line) => /^ *@revoked/i.test(line)).flatMap(keyDataIn));
   const keys = lines.flatMap((line, index) => {
-    const read = readerOf(line);
+    const read = readerOf(line, revoked);
     return read ? [{ read, place: `line ${index + 1}` }] : [];
   });
   if (!lines.some((line) => !isComment(line) && line.search(KEY) !== -1)) return [];
   return keys.length > 1 ? keys : keys.map(({ read }) => ({ read }));
 }
 
-function readerOf(line: string): FoundKey['read'] | undefined {
+const keyDataIn = (line: string) => Array.from(line.matchAll(KEY), ([, data]) => data);
+
+/** As in OpenSSH, a key that one line revokes is revoked on every line. */
+function readerOf(line: string, revoked: ReadonlySet<unknown>): FoundKey['read'] | undefined {
   const refuse = (error: SealpackError) => () => Promise.reject(error);
   const [key, second] = line.matchAll(KEY);
   if (isComment(line)) return undefined;
@@ -36,7 +40,7 @@ function readerOf(line: string): FoundKey['read'] | undefined {
     return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
   }
   if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  if (/cert-authority|@revoked/i.test(line.slice(0, key.index))) {
+  if (revoked.has(key[1]) || /cert-authority|@revoked/i.test(line.slice(0, key.index))) {
     return refuse(
       unsuitableKey(
         "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +

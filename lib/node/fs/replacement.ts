@@ -13,7 +13,7 @@ import { renameWithRetries, syncDirectory, syncFile, writeAll } from './system-c
 /** Start flushing this often, so that the final sync has little left to wait for. */
 const FLUSH_BYTES = 64 * 1024 * 1024;
 /** The mode bits of a folder like /tmp: sticky, and writable by anyone. */
-const PUBLIC_FOLDER = 0o1002;
+export const PUBLIC_FOLDER = 0o1002;
 
 /** What decides who may read the new file. See `pathTarget`. */
 interface Access {
