@@ -15,7 +15,7 @@ import { lazy } from '../util/async.js';
 import { concat, EMPTY, type Bytes } from '../util/bytes.js';
 import { Body } from './body.js';
 import { started, type Operation } from './operation.js';
-import { writingSettings } from './options.js';
+import { writingSettings } from './writing-options.js';
 
 /**
  * Checks and copies the options now, and gives the operation that seals with them. Its header

@@ -1,21 +1,10 @@
-// Users' options, checked and copied at the time of the call: a later change to the object, or to
+// A receiver's options, checked and copied at the time of the call: a later change to the object, or to
 // the bytes of a key, reaches no package. Wrong use is a TypeError or a RangeError.
-import { MAX_SIZE } from '../format/lengths.js';
 import { DEFAULT_LIMITS, type AllLimits } from '../format/limits.js';
-import { encodeMetadata } from '../format/metadata.js';
-import { DEFAULT_FLAG, FLAG_PATTERN, type Rules } from '../format/preamble.js';
-import {
-  copyKey,
-  copyRecipients,
-  copySigner,
-  copyUnwrapper,
-  type KeysOrPassphrase,
-} from '../keys/copy.js';
+import { FLAG_PATTERN, type Rules } from '../format/preamble.js';
+import { copyKey, copyUnwrapper, type KeysOrPassphrase } from '../keys/copy.js';
 import type {
   CustomKey,
-  CustomRecipient,
-  CustomSigner,
-  EncryptOptions,
   Header,
   KeyInput,
   KeyResolver,
@@ -35,13 +24,8 @@ import {
   toArray,
   type OneOrMany,
 } from '../util/arguments.js';
-import type { Bytes } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
 
-const WRITING_GUARDS = {
-  signWith: /^si(gn|ng)(ed)?with$/,
-  privateMetadata: /^privatemeta(data)?$/,
-};
 const READING_GUARDS = {
   signedBy: /^(si(gn|ng)(ed)?by|signedwith)$/,
   validate: /^validate$/,
@@ -54,16 +38,6 @@ const ARCHIVE_LIMITS = ['maxEntries', 'maxExtractedSize'];
 /** 2 GiB of memory, and the most that every back end can do. */
 const HIGHEST_SCRYPT_LOG_N = 21;
 
-/** What a sender asks for. */
-export interface WritingSettings {
-  readonly recipients: KeysOrPassphrase<CustomRecipient>;
-  readonly flag: string;
-  readonly size: number | undefined;
-  readonly metadata: Bytes;
-  readonly privateMetadata: Bytes;
-  readonly signWith: KeyInput | CustomSigner | undefined;
-}
-
 /** What a receiver asks of a package. */
 export interface ReadingSettings<H> extends Rules {
   readonly signedBy: 'anyone' | readonly SenderKeys[] | SenderResolver;
@@ -72,21 +46,6 @@ export interface ReadingSettings<H> extends Rules {
 
 /** What a receiver opens a package with. */
 export type Secret = KeysOrPassphrase<CustomKey> | KeyResolver;
-
-/** Checks and copies the writing options. */
-export function writingSettings(options: EncryptOptions): WritingSettings {
-  requireOptions(options);
-  refuseMisspelt(options, WRITING_GUARDS);
-  const { to, passphrase, flag = DEFAULT_FLAG, size, signWith } = options;
-  return {
-    signWith: signWith === undefined ? undefined : copySigner(signWith),
-    recipients: requireRecipients(to, ['passphrase', passphrase]),
-    flag: requireFlag(flag),
-    size: size === undefined ? undefined : requireInteger(size, 'size', MAX_SIZE),
-    metadata: encodeMetadata(options.metadata, 'metadata'),
-    privateMetadata: encodeMetadata(options.privateMetadata, 'privateMetadata'),
-  };
-}
 
 /** Checks and copies the reading options, but for the secret. */
 export function readingSettings<H extends Header>(options: ReadOptions<H>): ReadingSettings<H> {
@@ -134,14 +93,6 @@ export function optionalSecret(options: ReadHeaderOptions): Secret | undefined {
   return (options.key ?? options.passphrase) === undefined ? undefined : requireSecret(options);
 }
 
-/** `to` or a passphrase, of which there must be exactly one. */
-export function requireRecipients(
-  to: EncryptOptions['to'],
-  passphrase: [name: string, value: unknown],
-): KeysOrPassphrase<CustomRecipient> {
-  return passphraseInPlaceOf(['to', to], passphrase) ?? copyRecipients(requireList(to, 'to'));
-}
-
 /** What a resolver returned. One that maps ids to keys leaves holes for those it does not know. */
 export function foundKeys(found: OneOrMany<unknown>, option: 'key'): (KeyInput | CustomKey)[];
 export function foundKeys(found: OneOrMany<unknown>, option: 'signedBy'): SenderKeys[];
@@ -157,7 +108,7 @@ export function requireFlag(flag: unknown): string {
 }
 
 /** The passphrase, or undefined where there are keys. */
-function passphraseInPlaceOf(
+export function passphraseInPlaceOf(
   [keysName, keys]: [string, unknown],
   [passphraseName, passphrase]: [string, unknown],
 ): string | undefined {

@@ -7,7 +7,8 @@ import { lazy } from '../util/async.js';
 import { sealedBody, unlocking } from './decrypt.js';
 import { addRecipients } from './encrypt.js';
 import { started, type Operation } from './operation.js';
-import { readingSettings, requireRecipients, requireSecret } from './options.js';
+import { readingSettings, requireSecret } from './options.js';
+import { requireRecipients } from './writing-options.js';
 
 /**
  * Checks and copies the options now, and gives the operation that rekeys with them. `validate`

@@ -11,6 +11,6 @@ export const TUS_VERSION = '1.0.0';
 export const OUTCOME_HEADER = 'sealpack-outcome';
 
 /** Whether a failure with this status may be gone at the next try. */
-export function isPassing(status: number): boolean {
+export function isRetryable(status: number): boolean {
   return [408, 423, 429].includes(status) || (status >= 500 && status !== 501);
 }

@@ -12,7 +12,7 @@ import { PREFLIGHT_PASSED, type Answer } from '../gate/protocol.js';
 import type { PortableSource } from '../gate/source.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Header } from '../types.js';
-import { answer, breakOff, linger } from './answer.js';
+import { answer, breakOff, linger } from './send-answer.js';
 import { openSource, type NodeRequest, type NodeResponse } from './source.js';
 
 /** The options of {@link createGate}. For HTTP/2, `R` is `Http2ServerRequest`. */

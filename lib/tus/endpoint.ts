@@ -7,7 +7,7 @@ import type { ClientInput } from '../gate/deadlines.js';
 import { requireSignedBy, type Bounds } from '../gate/options.js';
 import { claimsOf, Policy } from '../gate/policy.js';
 import { PREFLIGHT_HEADER, PREFLIGHT_PASSED } from '../gate/protocol.js';
-import { isPassing, OUTCOME_HEADER } from '../gate/resumable.js';
+import { isRetryable, OUTCOME_HEADER } from '../gate/resumable.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Header } from '../types.js';
 import { kindOf } from '../util/arguments.js';
@@ -71,7 +71,7 @@ export class Endpoint {
   /** Answers a request. It never rejects. */
   async serve(call: Call): Promise<Reply> {
     let reply = await this.#route(call).catch((error: unknown) => this.#refuse(error, call));
-    if (call.method === 'HEAD' && isPassing(reply.status)) reply = tryLater();
+    if (call.method === 'HEAD' && isRetryable(reply.status)) reply = tryLater();
     addCommonHeaders(reply, call.method, call.httpHeader, this.#settings);
     return reply;
   }
@@ -161,7 +161,7 @@ export class Endpoint {
 
   /** Ends an upload with this answer, unless that is a failure which may pass. */
   async #conclude(call: Call, id: string, reply: Reply): Promise<Reply> {
-    if (isPassing(reply.status)) return reply;
+    if (isRetryable(reply.status)) return reply;
     const isAccepted = reply.status < 400;
     reply.headers.set(OUTCOME_HEADER, isAccepted ? 'accepted' : 'refused');
     // A header is cheap to send and to refuse again, so strangers leave nothing in the store.

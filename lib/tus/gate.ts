@@ -4,7 +4,7 @@ import { Readable, type Writable } from 'node:stream';
 import type { ReadableStream as NodeWebStream } from 'node:stream/web';
 import { RequestBody } from '../fetch/request-body.js';
 import { ClientInput, discard, remainderOf } from '../gate/deadlines.js';
-import { answer, linger } from '../http/answer.js';
+import { answer, linger } from '../http/send-answer.js';
 import { openSource, type NodeResponse } from '../http/source.js';
 import type { Header } from '../types.js';
 import type { Bytes } from '../util/bytes.js';

@@ -139,6 +139,10 @@ describe('upload', () => {
     expect(cause).to.be.instanceOf(TypeError);
   });
 
+  it('names a relative URL, which only a page can resolve', async () => {
+    await refuses(upload(file, '/uploads'), 'UPLOAD_FAILED', /must be absolute/);
+  });
+
   it('names a file that changed after it was picked, whenever that was', async () => {
     const change = () => appendFileSync(path('picked'), 'more');
     for (const when of ['before', 'onHeader', 'validate']) {

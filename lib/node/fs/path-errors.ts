@@ -21,9 +21,9 @@ export class PathError extends Error {
 /** The same error, about `path` alone. */
 export function naming(cause: unknown, path: string): Error {
   const error = cause as NodeJS.ErrnoException;
-  const [code, meaning] = getSystemErrorMap().get(error.errno ?? 0) ?? [];
-  if (error.path === undefined || code === undefined) return error;
-  const message = `${code}: ${meaning}, ${error.syscall} '${path}'`;
+  if (error.path === undefined) return error;
+  const [, meaning = 'failed'] = getSystemErrorMap().get(error.errno ?? 0) ?? [];
+  const message = `${error.code}: ${meaning}, ${error.syscall} '${path}'`;
   return Object.assign(error, { path, message });
 }
 

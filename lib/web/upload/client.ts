@@ -45,9 +45,13 @@ export function notAGate({ status, redirected, url }: Response): SealpackError {
   return fault('UPLOAD_FAILED', message, { status });
 }
 
-/** Throws if a request failed for a reason on this side: it was cancelled, or the file is gone. */
-export async function throwIfLocal({ file, signal }: Client, failure: unknown): Promise<void> {
+/** Throws if a request failed for a reason on this side: a cancel, a URL or a file that is gone. */
+export async function throwIfLocal({ file, url, signal }: Client, failure: unknown): Promise<void> {
   signal?.throwIfAborted();
+  if (!('location' in globalThis) && !URL.canParse(String(url))) {
+    const message = 'Outside a page the URL must be absolute, as in https://example.com/uploads.';
+    throw fault('UPLOAD_FAILED', message, { cause: failure });
+  }
   // A browser reports a file that it cannot read as a failure of the network.
   try {
     await file.slice(-1).arrayBuffer();

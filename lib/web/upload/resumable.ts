@@ -1,7 +1,7 @@
 // The client of the resumable gate: tus 1.0, with retries.
 import { fault } from '../../errors.js';
 import { decodeRefusal } from '../../gate/protocol.js';
-import { isPassing, OUTCOME_HEADER, TUS_HEADER, TUS_VERSION } from '../../gate/resumable.js';
+import { isRetryable, OUTCOME_HEADER, TUS_HEADER, TUS_VERSION } from '../../gate/resumable.js';
 import { abortable } from '../../util/async.js';
 import { absolute, send, type Outgoing } from '../send.js';
 import { notAGate, throwIfLocal, type Client } from './client.js';
@@ -106,7 +106,7 @@ export class ResumableUpload {
 
   async #head(location: string): Promise<Response> {
     const response = await this.#send(location, 'HEAD');
-    if (isPassing(response.status)) throw await this.#failureOf(response);
+    if (isRetryable(response.status)) throw await this.#failureOf(response);
     return response;
   }
 
@@ -142,7 +142,7 @@ export class ResumableUpload {
     if (this.hasEnded) return refusal;
     const hint = refusal.code === 'ERR_SEALPACK_UPLOAD_FAILED' ? hintFor(status) : undefined;
     const error = hint ? fault('UPLOAD_FAILED', `${refusal.message} ${hint}`, { status }) : refusal;
-    return isPassing(status) || status === 409 ? new Setback('', { cause: error }) : error;
+    return isRetryable(status) || status === 409 ? new Setback('', { cause: error }) : error;
   }
 
   async #send(
@@ -201,9 +201,14 @@ export class ResumableUpload {
 const GOES_ON = 'Try again later, and the upload goes on where it stopped.';
 
 function hintFor(status: number): string | undefined {
-  if (status === 404 || status === 410) return 'The upload has expired or was removed. Try again.';
+  if (status === 404 || status === 410) {
+    return (
+      'The upload has expired or was removed. Try again. If a new one fails too, the gate\'s "path" ' +
+      'is not the one that clients use, or the server does not route the URLs below it to the gate.'
+    );
+  }
   if (status === 413) return 'It may limit the size of a request: try a smaller chunk size.';
-  return isPassing(status) ? GOES_ON : undefined;
+  return isRetryable(status) ? GOES_ON : undefined;
 }
 
 /** As at a redirect, credentials in headers do not follow an upload to another origin. */
