@@ -15,7 +15,8 @@ for (const version of versions) {
     const bin = join(folder, 'node_modules', name, 'bin');
     const node = join(bin, 'node');
     console.log(`Node ${execFileSync(node, ['--version'], { encoding: 'utf8' })}`);
-    const { status } = spawnSync(node, ['node_modules/mocha/bin/mocha.js', '-R', 'dot', 'spec'], {
+    const mocha = 'node_modules/mocha/bin/mocha.js spec --parallel --jobs 3 -R dot'.split(' ');
+    const { status } = spawnSync(node, mocha, {
       stdio: 'inherit',
       // So that programs which the specs start run on it too.
       env: { ...process.env, PATH: bin + delimiter + process.env.PATH },

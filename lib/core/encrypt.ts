@@ -1,7 +1,7 @@
 // Plaintext in, package out, in the order of docs/format.md.
 import { randomBytes, type Backend } from '../crypto/backend.js';
 import { contextOf, FILE_KEY_LENGTH, KeySchedule, packageId } from '../crypto/key-schedule.js';
-import { generateOneTimeKey, headerMessage } from '../crypto/signatures.js';
+import { headerMessage } from '../crypto/signatures.js';
 import { frozenHeader } from '../format/frozen-header.js';
 import { encodeMacInput, SALT_LENGTH, type HeaderFields } from '../format/header.js';
 import { checkLimit, DEFAULT_LIMITS } from '../format/limits.js';
@@ -9,7 +9,7 @@ import { encodeManifest } from '../format/manifest.js';
 import { checkDepth, decodeMetadata } from '../format/metadata.js';
 import { loadRecipients } from '../keys/recipients/index.js';
 import type { Recipient } from '../keys/recipients/recipient.js';
-import { loadSigner } from '../keys/signer.js';
+import { generateOneTimeKey, loadSigner } from '../keys/signer.js';
 import type { EncryptOptions, Header } from '../types.js';
 import { lazy } from '../util/async.js';
 import { concat, EMPTY, type Bytes } from '../util/bytes.js';

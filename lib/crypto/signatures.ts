@@ -1,7 +1,6 @@
 import { concat, uint, type Bytes } from '../util/bytes.js';
 import type { SenderJwk } from '../format/sender.js';
 import { label } from './labels.js';
-import { retryingNewKey } from './web-crypto.js';
 
 /** For WebCrypto, by JWK key type. Each serves to import, to sign and to verify. */
 export const SIGNATURE_ALGORITHMS = {
@@ -34,13 +33,6 @@ export async function verifySender(
     if ((error as Error).name === 'NotSupportedError') throw error;
     return false;
   }
-}
-
-export async function generateOneTimeKey(): Promise<{ publicKey: Bytes; privateKey: CryptoKey }> {
-  const { publicKey, privateKey } = await retryingNewKey(() =>
-    crypto.subtle.generateKey('Ed25519', false, ['sign', 'verify']),
-  );
-  return { publicKey: new Uint8Array(await crypto.subtle.exportKey('raw', publicKey)), privateKey };
 }
 
 export function importOneTimeKey(publicKey: Bytes): Promise<CryptoKey> {

@@ -1,5 +1,6 @@
 import type { Backend } from '../crypto/backend.js';
 import { SIGNATURE_ALGORITHMS, verifySender } from '../crypto/signatures.js';
+import { retryingNewKey } from '../crypto/web-crypto.js';
 import { concat, requireBytes, type Bytes } from '../util/bytes.js';
 import type { SenderJwk } from '../format/sender.js';
 import type { CustomSigner, KeyInput } from '../types.js';
@@ -76,4 +77,12 @@ function fromDerSignature(der: Bytes): Bytes {
   } catch {
     return der;
   }
+}
+
+/** The key that signs the segments of one package. */
+export async function generateOneTimeKey(): Promise<{ publicKey: Bytes; privateKey: CryptoKey }> {
+  const { publicKey, privateKey } = await retryingNewKey(() =>
+    crypto.subtle.generateKey('Ed25519', false, ['sign', 'verify']),
+  );
+  return { publicKey: new Uint8Array(await crypto.subtle.exportKey('raw', publicKey)), privateKey };
 }

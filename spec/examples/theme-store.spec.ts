@@ -239,7 +239,14 @@ describe('the theme store', () => {
     function start(port: string) {
       child = spawn(process.execPath, ['--import', 'tsx', 'examples/theme-store/main.ts'], {
         cwd: fileURLToPath(new URL('../..', import.meta.url)),
-        env: { ...process.env, PORT: port, TMPDIR: folder, TEMP: folder, TSX_DISABLE_CACHE: '1' },
+        env: {
+          ...process.env,
+          NODE_V8_COVERAGE: '',
+          PORT: port,
+          TMPDIR: folder,
+          TEMP: folder,
+          TSX_DISABLE_CACHE: '1',
+        },
       });
       return once(child, 'exit');
     }

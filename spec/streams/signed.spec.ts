@@ -1,7 +1,7 @@
 import { constants, sign } from 'node:crypto';
 import { expect } from 'chai';
 import { decrypt, DecryptStream, encrypt, HeaderParserStream, loadKey, readHeader } from 'sealpack';
-import { generateOneTimeKey } from '../../lib/crypto/signatures.ts';
+import { generateOneTimeKey } from '../../lib/keys/signer.ts';
 import { chunksUnder, forge } from '../support/forge.ts';
 import {
   expectBytes,
