@@ -1,6 +1,8 @@
 // The public types that every entry point shares. They compile with Node's types alone, and with
 // the DOM library alone.
-import type { OneOrMany } from './util/arguments.js';
+
+// Not exported: all that this file exports is public.
+type OneOrMany<T> = T | readonly T[];
 
 /** Whatever JSON can hold. */
 export type JsonValue = string | number | boolean | null | readonly JsonValue[] | Metadata;

@@ -34,7 +34,7 @@ export interface RandomAccessShell<Data, Stream> {
   close?(): Promise<void> | undefined;
 }
 
-/** Verifies a source's header and its last unit, and gives access to what lies between. */
+/** @internal Verifies a source's header and its last unit, and gives access to what lies between. */
 export async function openRandomAccess<Data, Stream>(
   decryption: Operation<DecryptedHeader>,
   source: RandomAccessSource,

@@ -51,9 +51,9 @@ export class BodyStream {
   #headway(): Promise<void> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {
-        if (this.#isReading || !this.hasReader) return resolve();
         const remedy = 'Read it to its end, or cancel it, before you return.';
-        reject(new TypeError(`The handler answered, and holds "body" half read. ${remedy}`));
+        if (this.#isReading || !this.hasReader) resolve();
+        else reject(new TypeError(`The handler answered, and holds "body" half read. ${remedy}`));
       }, this.#stallTimeout);
       this.#wake = () => {
         clearTimeout(timer);

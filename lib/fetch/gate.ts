@@ -30,7 +30,7 @@ export interface Gate {
   ): Promise<Response>;
 }
 
-/** `createGate`, with the cipher of `backend`. */
+/** @internal `createGate`, with the cipher of `backend`. */
 export function createGateWith(backend: Backend, options: GateOptions): Gate {
   requireSignedBy(options);
   const policy = new Policy(backend, options);

@@ -28,7 +28,7 @@ export interface Handled {
 }
 
 /**
- * Calls `handler`.
+ * @internal Calls `handler`.
  *
  * @throws The body's error if it has one, whatever the handler made of it; or else the handler's.
  */

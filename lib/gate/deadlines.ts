@@ -127,7 +127,10 @@ export async function discard(
   const read = async () => {
     while (allowance >= 0) {
       const bytes = await pull();
-      if (!bytes) return hasEnded.resolve(true);
+      if (!bytes) {
+        hasEnded.resolve(true);
+        return;
+      }
       allowance -= bytes.length;
       // While a drain makes headway, the client's time to read its answer has not begun.
       if (allowance >= 0 && performance.now() < drainEnd) {

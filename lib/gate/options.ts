@@ -55,7 +55,7 @@ export interface GateSettings<R> {
 
 /** @throws TypeError or RangeError for wrong options. */
 export function gateSettings<R>(options: CommonGateOptions<R>): GateSettings<R> {
-  const { limits }: Partial<CommonGateOptions<R>> = options;
+  const limits = options.limits as Limits | undefined;
   if (limits?.maxSize === undefined) {
     throw new TypeError('A gate needs "limits.maxSize": the largest content to accept, in bytes.');
   }

@@ -46,8 +46,8 @@ export async function sendDownload(
     'content-length': size,
     'content-disposition': `attachment; filename="${fileName}"`,
   });
-  await pipeline(body, response).catch((error: NodeJS.ErrnoException) => {
+  await pipeline(body, response).catch((error: unknown) => {
     // A visitor may cancel a download.
-    if (error.code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
   });
 }
