@@ -36,6 +36,17 @@ const large = await encrypt(
   { to },
 );
 
+/** It takes root, and a Node 20 that is built on the system's libuv refuses even then. */
+function canChangeUser() {
+  if (process.geteuid?.() !== 0) return false;
+  try {
+    process.setuid(0);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 describe('extract', () => {
   const path = useFolder();
   const modeOf = (name) => statSync(path(name)).mode & 0o7777;
@@ -118,7 +129,7 @@ describe('extract', () => {
     });
 
     it('keeps its group for a member who cannot keep its owner', async function () {
-      if (process.geteuid?.() !== 0) this.skip();
+      if (!canChangeUser()) this.skip();
       writeFileSync(path('sealed'), large);
       chownSync(path(), 1234, 1234);
       mkdirSync(path('out'));
