@@ -5,7 +5,6 @@
 // normalisation or by a short name, and no entry can be written through another.
 import { closeSync, mkdirSync, openSync, utimesSync, writeFile, writeFileSync } from 'node:fs';
 import { sep } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { toPath } from '../node/fs/input.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
@@ -14,14 +13,13 @@ import type { Directory, ZipEntry } from './directory.js';
 import { checkReadable, entryData } from './entry-data.js';
 import { badEntry, checkNameOnThisSystem } from './names.js';
 import { checkZipLimit, refuseIdleLimits, type ExtractOptions, type ZipLimits } from './options.js';
+import { pauses } from './pauses.js';
 import { fillFolder } from './staged-folder.js';
 import { syncTree } from './sync.js';
 import { codeOf, withPath } from './system-errors.js';
 
 /** Less than this is written on the spot: a trip to the thread pool would take longer. */
 const LARGE_WRITE = 256 * 1024;
-/** How long work on the spot may go on before other callbacks get a turn. */
-const TURN_MS = 4;
 
 const writeLater = promisify(writeFile);
 
@@ -136,15 +134,4 @@ function setTime(path: string, { modified }: ZipEntry): void {
   } catch {
     // A network share may refuse any time, and FAT an early one. The content is what counts.
   }
-}
-
-/** Gives what to await between steps, so that timers, signals and other requests are served. */
-function pauses(signal: AbortSignal | undefined): () => Promise<void> {
-  let due = performance.now() + TURN_MS;
-  return async () => {
-    if (performance.now() < due) return;
-    await setImmediate();
-    signal?.throwIfAborted();
-    due = performance.now() + TURN_MS;
-  };
 }

@@ -1,16 +1,14 @@
 // What a folder holds. All of it is known, and found fit for a ZIP, before any output is made.
 import { isUtf8 } from 'node:buffer';
-import { constants, type BigIntStats } from 'node:fs';
-import { lstat, readdir, realpath, stat } from 'node:fs/promises';
+import { constants, lstatSync, readdirSync, statSync, type BigIntStats } from 'node:fs';
+import { realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { fault, SealpackError } from '../errors.js';
 import { readHeader } from '../node/random-access.js';
-import { inOrder } from './in-order.js';
 import { badEntry, quoted, safePath } from './names.js';
 import type { Links } from './options.js';
+import { pauses } from './pauses.js';
 import type { Described } from './records.js';
-
-const STATS_AT_ONCE = 32;
 
 /** A file or a folder, as it was found. */
 export interface Found extends Described {
@@ -41,18 +39,14 @@ export function stampOf({ ino, size, mtimeNs }: BigIntStats): string {
 export async function scanFolder(root: string, settings: ScanSettings): Promise<Found[]> {
   const { links, output, replaced, signal } = settings;
   const found: Found[] = [];
+  const pause = pauses(signal);
 
   async function scan(folder: string, prefix: string, ancestors: BigIntStats[]): Promise<void> {
-    const names = await readdir(folder, 'buffer');
-    names.sort((a, b) => a.compare(b));
-    const children = inOrder(names, STATS_AT_ONCE, async (bytes) => {
+    for (const bytes of readdirSync(folder, 'buffer').sort((a, b) => a.compare(b))) {
+      await pause();
       const name = checkName(prefix, bytes);
       const path = folder + (folder.endsWith(sep) ? '' : sep) + String(bytes);
-      return { name, path, stats: await statsOf(name, path, links) };
-    });
-
-    for await (const { name, path, stats } of children) {
-      signal?.throwIfAborted();
+      const stats = statsOf(name, path, links);
       if (output && isSame(stats, output) && !(await outlives(path, stats, replaced))) {
         await checkReplaceable(name, path, stats);
       } else if (stats.isFile()) {
@@ -83,12 +77,14 @@ function checkName(prefix: string, bytes: Buffer): string {
   return safePath(name);
 }
 
-async function statsOf(name: string, path: string, links: Links): Promise<BigIntStats> {
-  const stats = await lstat(path, { bigint: true });
+function statsOf(name: string, path: string, links: Links): BigIntStats {
+  const stats = lstatSync(path, { bigint: true });
   if (links !== 'follow' || !stats.isSymbolicLink()) return stats;
-  return stat(path, { bigint: true }).catch((error: unknown) => {
+  try {
+    return statSync(path, { bigint: true });
+  } catch (error) {
     throw badEntry(name, 'is a symbolic link that cannot be followed.', error);
-  });
+  }
 }
 
 function describe(name: string, path: string, stats: BigIntStats): Found {

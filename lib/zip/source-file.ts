@@ -1,5 +1,5 @@
 // Reading a file of the folder, which must still be as the scan found it.
-import { close, constants, fstat, open, read } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, read, readSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { fault } from '../errors.js';
 import { BLOCK_SIZE } from './content.js';
@@ -7,11 +7,10 @@ import { quoted } from './names.js';
 import { stampOf, type Found } from './scan-folder.js';
 import { withPath } from './system-errors.js';
 
-// Descriptors, because a FileHandle for each of many small files costs more than reading them.
-const openFd = promisify(open);
-const readFd = promisify(read);
-const statFd = promisify(fstat);
-const closeFd = promisify(close);
+/** Less than this is read on the spot: a trip to the thread pool would take longer. */
+const LARGE_READ = 256 * 1024;
+
+const readLater = promisify(read);
 
 /** A FIFO that has taken a file's place must not make `open` wait for a writer. */
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
@@ -23,7 +22,7 @@ const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
  * @throws `SIZE_MISMATCH` if the file has changed, or an error of the system.
  */
 export async function* blocksOf(file: Found, memory?: Buffer): AsyncGenerator<Buffer> {
-  const fd = await openFd(file.path, OPEN_FLAGS);
+  const fd = openSync(file.path, OPEN_FLAGS);
   try {
     for (let offset = 0, isLast = false; !isLast; offset += BLOCK_SIZE) {
       const length = Math.min(BLOCK_SIZE, file.size - offset);
@@ -32,14 +31,14 @@ export async function* blocksOf(file: Found, memory?: Buffer): AsyncGenerator<Bu
       const wanted = length + Number(isLast);
       const block = memory?.subarray(0, wanted) ?? Buffer.allocUnsafe(wanted);
       const filled = await fill(fd, block, length);
-      const stamp = stampOf(await statFd(fd, { bigint: true }));
+      const stamp = stampOf(fstatSync(fd, { bigint: true }));
       if (filled !== length || stamp !== file.stamp) throw hasChanged(file);
       yield block.subarray(0, length);
     }
   } catch (error) {
     throw withPath(error, file.path);
   } finally {
-    await closeFd(fd);
+    closeSync(fd);
   }
 }
 
@@ -53,7 +52,9 @@ export function hasChanged({ name }: Found): Error {
 /** Reads until `block` has at least `length` bytes, or the file ends. */
 async function fill(fd: number, block: Buffer, length: number): Promise<number> {
   for (let filled = 0; ;) {
-    const { bytesRead } = await readFd(fd, block, filled, block.length - filled, null);
+    const call = [fd, block, filled, block.length - filled, null] as const;
+    const bytesRead =
+      length < LARGE_READ ? readSync(...call) : (await readLater(...call)).bytesRead;
     filled += bytesRead;
     if (bytesRead === 0 || filled >= length) return filled;
   }

@@ -2,11 +2,11 @@
 //
 // This is not left to yazl, whose time grows with the square of the number of entries, and which
 // puts a descriptor after stored data, where a reader of streams such as Java's cannot find it.
-import { pipeline } from 'node:stream';
-import { promisify } from 'node:util';
-import { crc32, createDeflateRaw, deflateRaw } from 'node:zlib';
+import { crc32 } from 'node:zlib';
 import { BLOCK_SIZE } from './content.js';
+import { deflateBlocks, deflateIfWorthwhile } from './deflate.js';
 import { inOrder } from './in-order.js';
+import { pauses } from './pauses.js';
 import {
   dataDescriptor,
   DEFLATED,
@@ -21,12 +21,6 @@ import { blocksOf, hasChanged } from './source-file.js';
 
 /** Files of less than a block are read and deflated ahead of their turn, this many at once. */
 const FILES_AT_ONCE = 16;
-/** Data that Deflate leaves longer than this share is not worth inflating. */
-const WORTHWHILE = 0.97;
-const COMPRESSED_ALREADY =
-  /\.(7z|aac|apk|avif|br|bz2|docx|flac|gif|gz|heic|jar|jpe?g|m4[av]|mkv|mov|mp[34]|og[gv]|opus|png|pptx|rar|tgz|web[mp]|woff2?|xlsx|xz|zip|zst)$/i;
-
-const deflate = promisify(deflateRaw);
 
 export interface Watcher {
   readonly signal: AbortSignal | undefined;
@@ -47,6 +41,7 @@ export async function* writeZip(
   watcher: Watcher,
 ): AsyncGenerator<Buffer> {
   const records: Buffer[] = [];
+  const pause = pauses(watcher.signal);
   let offset = 0;
   const counted = (bytes: Buffer) => {
     offset += bytes.length;
@@ -62,6 +57,7 @@ export async function* writeZip(
     for await (const piece of data) yield counted(piece);
     if (packing.hasDescriptor) yield counted(dataDescriptor(entry, packing));
     records.push(directoryRecord(entry, packing, start));
+    await pause();
   }
 
   const start = offset;
@@ -71,7 +67,7 @@ export async function* writeZip(
 
 async function packSmall(entry: Found, { onRead }: Watcher): Promise<Packed> {
   const plain = entry.isDirectory ? Buffer.alloc(0) : await firstBlock(entry);
-  const deflated = await deflateIfWorthwhile(entry, plain);
+  const deflated = await deflateIfWorthwhile(entry.name, plain);
   const data = deflated ?? plain;
   const method = deflated ? DEFLATED : STORED;
   onRead(plain.length);
@@ -85,8 +81,8 @@ async function packSmall(entry: Found, { onRead }: Watcher): Promise<Packed> {
 }
 
 async function packLarge(entry: Found, watcher: Watcher): Promise<Packed> {
-  if (await deflateIfWorthwhile(entry, await firstBlock(entry)))
-    return packDeflated(entry, watcher);
+  const sample = (await firstBlock(entry)).subarray(0, BLOCK_SIZE / 4);
+  if (await deflateIfWorthwhile(entry.name, sample)) return packDeflated(entry, watcher);
 
   // Stored data has no end mark, so its header must tell all. That takes a reading of its own.
   let checksum = 0;
@@ -116,18 +112,9 @@ function packDeflated(entry: Found, watcher: Watcher): Packed {
     compressedSize: 0,
   };
   async function* data(): AsyncGenerator<Buffer> {
-    const blocks = summed(entry, packing, watcher);
-    const deflater = createDeflateRaw({ chunkSize: BLOCK_SIZE / 4 });
-    // Any error comes out of the deflater.
-    const pieces: AsyncIterable<Buffer> = pipeline(blocks, deflater, () => undefined);
-    try {
-      for await (const piece of pieces) {
-        packing.compressedSize += piece.length;
-        yield piece;
-      }
-    } finally {
-      // The pipeline would also close the file, but later.
-      await blocks.return(undefined);
+    for await (const piece of deflateBlocks(summed(entry, packing, watcher))) {
+      packing.compressedSize += piece.length;
+      yield piece;
     }
   }
   return { entry, packing, data: data() };
@@ -151,11 +138,4 @@ async function firstBlock(entry: Found): Promise<Buffer> {
   const first = await blocks.next();
   await blocks.return(undefined);
   return first.done ? Buffer.alloc(0) : first.value;
-}
-
-async function deflateIfWorthwhile({ name }: Found, plain: Buffer): Promise<Buffer | undefined> {
-  if (plain.length === 0 || COMPRESSED_ALREADY.test(name)) return undefined;
-  // Room for all of it, so that one trip to the thread pool is enough.
-  const deflated = await deflate(plain, { chunkSize: plain.length + 1024 });
-  return deflated.length < plain.length * WORTHWHILE ? deflated : undefined;
 }

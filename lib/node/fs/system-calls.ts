@@ -15,6 +15,14 @@ const RENAME_DELAYS_MS = [10, 20, 40, 80, 160, 320, 640];
 const hasCode = (error: unknown, codes: string[]) =>
   codes.includes((error as NodeJS.ErrnoException).code ?? '');
 
+const syncDescriptor = (fd: number) =>
+  new Promise<void>((resolve, reject) => {
+    fsync(fd, (error) => {
+      if (error) reject(error);
+      else resolve();
+    });
+  });
+
 /** A write that fills a disk takes what fits, and only the next one fails. */
 export async function writeAll(file: FileHandle | number, bytes: Bytes): Promise<void> {
   for (let offset = 0; offset < bytes.length;) {
@@ -30,7 +38,7 @@ export async function syncFile(
   method: 'sync' | 'datasync' = 'sync',
 ): Promise<void> {
   try {
-    await (typeof file === 'number' ? promisify(fsync)(file) : file[method]());
+    await (typeof file === 'number' ? syncDescriptor(file) : file[method]());
   } catch (error) {
     if (!hasCode(error, CANNOT_SYNC)) throw error;
   }
