@@ -1,3 +1,4 @@
+import { webBackend } from '../../crypto/web-backend.js';
 import { lazy } from '../../util/async.js';
 import { EMPTY, toBase64url, type Bytes } from '../../util/bytes.js';
 import { damagedKey, failedWith, member, type KeyParts, type PublicJwks } from '../key.js';
@@ -8,10 +9,17 @@ export const MLKEM_ALG = 'MLKEM768-X25519';
 const PUBLIC_KEY_LENGTH = 1216;
 const SEED_LENGTH = 32;
 
-const suite = lazy(async () => {
+const loadSuite = lazy(async () => {
   const { KEM_MLKEM768_X25519 } = await import('@panva/hpke-noble');
   return hpkeSuite(() => KEM_MLKEM768_X25519);
 });
+
+/** ML-KEM runs in JavaScript, and is slow until it is compiled. So a page gets a turn before each use. */
+async function suite() {
+  const hpke = await loadSuite();
+  await webBackend.nextTurn();
+  return hpke;
+}
 
 export const mlkem768x25519 = hpkeRecipient({
   suite,
@@ -47,6 +55,7 @@ async function importSeed(publicBytes: Bytes, seed: Bytes): Promise<CryptoKey> {
     const publicKey = await hpke.DeserializePublicKey(publicBytes);
     const privateKey = await hpke.DeserializePrivateKey(seed, false);
     const { encapsulatedSecret, ciphertext } = await hpke.Seal(publicKey, EMPTY);
+    await webBackend.nextTurn();
     await hpke.Open({ publicKey, privateKey }, encapsulatedSecret, ciphertext);
     // The library's own class, which has the members of a CryptoKey.
     return privateKey as CryptoKey;
