@@ -17,6 +17,7 @@ async function count(body) {
 }
 
 const ROUTES = {
+  none: () => async (request, response) => response.end(await count(request)),
   async stream() {
     const { DecryptStream } = await import('../../dist/bundle/index.js');
     return async (request, response) =>

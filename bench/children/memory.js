@@ -1,7 +1,7 @@
 // One of sealpack's ways of working, at one size.
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
-import { Readable, Writable } from 'node:stream';
+import { PassThrough, Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import * as sealpack from '../../dist/bundle/index.js';
 import { measure, MiB } from '../support/measure.js';
@@ -22,8 +22,14 @@ function* blocks(hash) {
   }
 }
 
+const threeStreams = () => [
+  new sealpack.EncryptStream(sealing),
+  new sealpack.HeaderParserStream(),
+  new sealpack.DecryptStream(opening),
+];
+
 /** With `pause`, the sink waits that many ms after each MiB. */
-async function chain(pause) {
+async function chain(streams, pause) {
   const [sent, received] = [createHash('sha256'), createHash('sha256')];
   let sincePause = 0;
   const sink = new Writable({
@@ -35,13 +41,7 @@ async function chain(pause) {
       setTimeout(done, pause);
     },
   });
-  await pipeline(
-    Readable.from(blocks(sent), { objectMode: false }),
-    new sealpack.EncryptStream(sealing),
-    new sealpack.HeaderParserStream(),
-    new sealpack.DecryptStream(opening),
-    sink,
-  );
+  await pipeline(Readable.from(blocks(sent), { objectMode: false }), ...streams, sink);
   if (sent.digest('hex') !== received.digest('hex')) throw new Error('The output is wrong.');
 }
 
@@ -50,8 +50,9 @@ async function oneWrite(stream, bytes) {
 }
 
 const PREPARE = {
-  chain: () => () => chain(0),
-  slowSink: () => () => chain(10),
+  none: () => () => chain([new PassThrough()], 0),
+  chain: () => () => chain(threeStreams(), 0),
+  slowSink: () => () => chain(threeStreams(), 10),
   encryptFile: () => () => sealpack.encryptFile(from, to, sealing),
   manyFiles: () => async () => {
     for (let done = 0; done < size; done += statSync(from).size) {

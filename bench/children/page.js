@@ -1,6 +1,7 @@
 // The part of the browsers suite that runs in the page.
 import * as sealpack from '../../dist/web/index.js';
 import * as age from '../contenders/age.js';
+import * as chunked from '../contenders/web-chunked.js';
 import * as openpgp from '../contenders/openpgp.js';
 
 const MiB = 2 ** 20;
@@ -28,6 +29,7 @@ async function ourStreams(settings) {
 
 const CONTENDERS = {
   none: () => ({ encrypt: (source) => [source], decrypt: (source) => [source] }),
+  chunked: chunked.prepare,
   sealpack: ourStreams,
   age: async () => age.prepare(await age.makeKeys()),
   openpgp: async (settings) => openpgp.prepare(await openpgp.makeKeys(), settings),

@@ -23,6 +23,7 @@ const ROUNDS = scaled(3, 1);
 const DIRECTIONS = ['encrypt', 'decrypt'];
 const CONTENDERS = [
   ['reading the file, and no more', 'none', {}],
+  ['minimal 16 KiB chunks', 'chunked', {}],
   ['sealpack', 'sealpack', {}],
   ['sealpack, signed', 'sealpack', { signed: true }],
   ['OpenPGP.js', 'openpgp', {}],

@@ -5,7 +5,7 @@
 import { equal } from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { open, rm } from 'node:fs/promises';
+import { open, rm, stat } from 'node:fs/promises';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
@@ -20,6 +20,7 @@ import { alternate, pathOf, writeSample } from '../support/run.js';
 const SIZE = scaled(GiB, 256 * MiB);
 const ROUNDS = scaled(7, 3);
 const ROUTES = {
+  none: 'nothing: the request is read and discarded',
   stream: '`DecryptStream` alone',
   http: '`sealpack/http`',
   fetch: '`sealpack/fetch`',
@@ -50,7 +51,7 @@ async function upload(route, keys, path) {
     const start = performance.now();
     const { bytes, rss } = await post(port, path);
     const seconds = (performance.now() - start) / 1000;
-    equal(bytes, SIZE);
+    equal(bytes, route === 'none' ? (await stat(path)).size : SIZE);
     return { speed: SIZE / MiB / seconds, rss };
   } finally {
     server.disconnect();
@@ -73,7 +74,7 @@ export async function run(folder) {
     speeds: results[index].map(({ speed }) => speed),
     peak: Math.max(...results[index].map(({ rss }) => rss)),
   }));
-  const [alone, ...gates] = rows;
+  const [, alone, ...gates] = rows;
   return [
     table(
       [`an upload of ${whole(SIZE / MiB)} MiB through`, 'MiB/s', "the server's peak RSS, MiB"],

@@ -8,6 +8,7 @@ import { scaled } from '../support/mode.js';
 import { child } from '../support/run.js';
 
 const SIZES = scaled([1, 5, 10], [0.125, 0.25]);
+const BASELINE = '`PassThrough`, with no sealpack';
 
 export async function run(folder) {
   const keys = await makeKeys();
@@ -20,6 +21,7 @@ export async function run(folder) {
         const { rss } = await child('memory', { keys, signed, size, ...job });
         rows.set(label, [...(rows.get(label) ?? []), rss]);
       };
+      if (!signed) await record(BASELINE, { way: 'none' });
       await record('three streams', { way: 'chain' });
       if (!signed) await record('three streams, slow sink', { way: 'slowSink' });
       await writeFile(plain, '');
@@ -40,7 +42,9 @@ export async function run(folder) {
 
   const figures = (part) => [...rows].filter(([name]) => name.includes(part)).map(([, rss]) => rss);
   const highest = (part) => [Math.max(...figures(part).flat())];
-  const growth = Math.max(...figures('').map((rss) => rss.at(-1) - rss[0]));
+  const growth = Math.max(
+    ...['streams', 'File'].flatMap(figures).map((rss) => rss.at(-1) - rss[0]),
+  );
   return [
     table(
       ['peak RSS, MiB', ...SIZES.map((count) => `${count} GiB`)],
