@@ -1,10 +1,13 @@
+import { readFileSync } from 'node:fs';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 
 export const MiB = 2 ** 20;
 export const GiB = 2 ** 30;
 
+/** In MiB. On Linux, `maxRSS` starts at the size of the process that forked this one. */
 export function peakRss() {
-  return process.resourceUsage().maxRSS / 1024;
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS / 1024;
+  return /^VmHWM:\s*(\d+) kB$/m.exec(readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
 }
 
 /** Runs `work`. Gives its seconds, its processor seconds, this process's peak RSS in MiB, and the p99 delay in ms. */
