@@ -5,6 +5,8 @@ import { inOrder } from './in-order.js';
 
 /** Less than this is deflated on the spot: a trip to the thread pool would take longer. */
 const LARGE_DEFLATE = 8 * 1024;
+/** Enough for so little data. zlib would clear larger tables for each file. */
+const SMALL_TABLES = { memLevel: 5, windowBits: 14 };
 /** One less than the thread pool has, so that reads and writes get a thread too. */
 const BLOCKS_AT_ONCE = 3;
 /** Data that Deflate leaves longer than this share is not worth inflating. */
@@ -36,5 +38,6 @@ export async function* deflateBlocks(blocks: AsyncIterable<Buffer>): AsyncGenera
 async function deflate(plain: Buffer, finishFlush: number): Promise<Buffer> {
   // Room for all of it, so that one trip to the thread pool is enough.
   const options = { finishFlush, chunkSize: plain.length + 1024 };
-  return (plain.length < LARGE_DEFLATE ? deflateRawSync : deflateLater)(plain, options);
+  if (plain.length >= LARGE_DEFLATE) return deflateLater(plain, options);
+  return deflateRawSync(plain, { ...options, ...SMALL_TABLES });
 }
