@@ -27,7 +27,7 @@ const CONTENDERS = [
 ];
 
 /** Makes a contender's keys and package, checks a round trip, and gives its two jobs. */
-async function enter([name, library, settings], index, folder, digest) {
+export async function enter([name, library, settings], index, folder, digest) {
   const keys = await (await import(`../contenders/${library}.js`)).makeKeys();
   const [plain, sealed, opened] = ['plain', `sealed-${index}`, 'opened'].map((file) =>
     join(folder, file),
