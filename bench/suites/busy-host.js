@@ -2,13 +2,12 @@
 // waits. Quiet and busy rounds take turns.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { availableParallelism, devNull } from 'node:os';
-import { join } from 'node:path';
+import { availableParallelism } from 'node:os';
 import { median, table, whole } from '../support/figures.js';
 import { MiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
-import { alternate, child, exec, writeSample } from '../support/run.js';
-import { enter } from './streams.js';
+import { alternate } from '../support/run.js';
+import { prepareJobs, runJob } from '../support/stream-jobs.js';
 
 const SIZE = scaled(512 * MiB, 16 * MiB);
 const ROUNDS = scaled(3, 1);
@@ -32,20 +31,11 @@ async function beside(count, work) {
 }
 
 export async function run(folder) {
-  const digest = await writeSample(join(folder, 'plain'), SIZE);
-  const jobs = [];
-  for (const [index, one] of CONTENDERS.entries())
-    jobs.push(...(await enter(one, index, folder, digest)));
-  await exec('sync');
-
+  const jobs = await prepareJobs(CONTENDERS, folder, SIZE);
   const hosts = await alternate(ROUNDS, [0, availableParallelism()], (count) =>
     beside(count, async () => {
       const rates = [];
-      for (const job of jobs) {
-        const { written, seconds } = await child('stream', { ...job, to: devNull });
-        if (written < SIZE) throw new Error(`${job.name} gave too little output.`);
-        rates.push(SIZE / MiB / seconds);
-      }
+      for (const job of jobs) rates.push((await runJob(job, SIZE)).rate);
       return rates;
     }),
   );

@@ -1,11 +1,10 @@
-import { rm, writeFile } from 'node:fs/promises';
-import { devNull } from 'node:os';
-import { join } from 'node:path';
+import { writeFile } from 'node:fs/promises';
 import { chart } from '../support/chart.js';
 import { atLeast, atMost, median, spread, table, targets, whole } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
 import { isQuick, scaled } from '../support/mode.js';
-import { alternate, child, exec, expectDigest, pathOf, writeSample } from '../support/run.js';
+import { alternate, pathOf } from '../support/run.js';
+import { prepareJobs, runJob } from '../support/stream-jobs.js';
 
 const SIZE = scaled(GiB, 64 * MiB);
 const ROUNDS = scaled(5, 1);
@@ -26,29 +25,8 @@ const CONTENDERS = [
   ['openpgp, GCM, 1 MiB chunks', 'openpgp', { aeadChunkSizeByte: 14 }],
 ];
 
-/** Makes a contender's keys and package, checks a round trip, and gives its two jobs. */
-export async function enter([name, library, settings], index, folder, digest) {
-  const keys = await (await import(`../contenders/${library}.js`)).makeKeys();
-  const [plain, sealed, opened] = ['plain', `sealed-${index}`, 'opened'].map((file) =>
-    join(folder, file),
-  );
-  const common = { name, library, keys, settings, folder };
-  const encrypt = { ...common, direction: 'encrypt', from: plain };
-  const decrypt = { ...common, direction: 'decrypt', from: sealed };
-  await child('stream', { ...encrypt, to: sealed });
-  await child('stream', { ...decrypt, to: opened });
-  await expectDigest(opened, digest, name);
-  await rm(opened);
-  return [encrypt, decrypt];
-}
-
 export async function run(folder) {
-  const digest = await writeSample(join(folder, 'plain'), SIZE);
-  const jobs = [];
-  for (const [index, one] of CONTENDERS.entries())
-    jobs.push(...(await enter(one, index, folder, digest)));
-  await exec('sync');
-
+  const jobs = await prepareJobs(CONTENDERS, folder, SIZE);
   const withDefaults = await race(jobs, undefined);
   const withLarge = await race(jobs, MiB);
   const title = 'MiB/s between default fs streams: encrypt (dark) and decrypt (light)';
@@ -59,9 +37,8 @@ export async function run(folder) {
 /** A row for each contender, between `fs` streams with this `highWaterMark`. */
 async function race(jobs, highWaterMark) {
   const runs = await alternate(ROUNDS, jobs, async (job) => {
-    const result = await child('stream', { ...job, to: devNull, highWaterMark });
-    if (result.written < SIZE) throw new Error(`${job.name} gave too little output.`);
-    return { ...result, rate: SIZE / MiB / result.seconds, cost: (result.processor * GiB) / SIZE };
+    const result = await runJob(job, SIZE, highWaterMark);
+    return { ...result, cost: (result.processor * GiB) / SIZE };
   });
   return CONTENDERS.map(([name, library], index) => {
     const of = (figure) =>
