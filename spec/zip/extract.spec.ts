@@ -42,7 +42,8 @@ function canChangeUser() {
   try {
     process.setuid(0);
     return true;
-  } catch {
+  } catch (error) {
+    if (error.code !== 'ERR_INVALID_STATE') throw error;
     return false;
   }
 }
