@@ -4,6 +4,7 @@ import { open, readFile, writeFile } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { decrypt, decryptFile, encrypt, encryptFile } from 'sealpack';
+import { openIn } from '../support/descriptors.ts';
 import {
   expectBytes,
   failure,
@@ -301,17 +302,12 @@ describe('file output', () => {
       expect(error.message).to.match(/open '\/proc\/out'$/);
     });
 
-    it('leaves no descriptor open, after success or failure', async () => {
+    it('leaves no descriptor open, after success or failure', async function () {
       await unseal(path('out'));
       await failure(unseal(path('none/out')));
       await failure(encryptFile(path(), path('out'), { to }));
       await failure(encryptFile(path('plain'), path('out'), { to, size: MiB }));
-      const files = fs
-        .readdirSync('/proc/self/fd')
-        .map((descriptor) => `/proc/self/fd/${descriptor}`)
-        .filter((link) => fs.existsSync(link))
-        .map((link) => fs.readlinkSync(link));
-      expect(files.filter((file) => file.startsWith(path()))).to.eql([]);
+      expect(openIn(this, path())).to.eql([]);
     });
   });
 

@@ -1,18 +1,11 @@
-import {
-  closeSync,
-  openSync,
-  readdirSync,
-  truncateSync,
-  writeFileSync,
-  writeSync,
-  existsSync,
-} from 'node:fs';
+import { closeSync, openSync, truncateSync, writeFileSync, writeSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { openPackage, readHeader } from 'sealpack';
 import * as web from 'sealpack/web';
+import { openIn } from '../support/descriptors.ts';
 import { forge } from '../support/forge.ts';
 import {
   CHUNK,
@@ -187,13 +180,11 @@ describe('openPackage', () => {
   });
 
   it('leaves no descriptor open, whether it succeeds or fails', async function () {
-    if (!existsSync('/proc/self/fd')) this.skip();
     writeFileSync(path('package'), (await seal(content)).sealed);
-    const before = readdirSync('/proc/self/fd').length;
     await (await openPackage(path('package'), { key })).close();
     await refuses(openPackage(path('package'), { key: kms }), 'NO_MATCHING_KEY');
     await refuses(readHeader(path('package'), { flag: 'OTHER' }), 'WRONG_FLAG');
-    expect(readdirSync('/proc/self/fd').length).to.be.at.most(before);
+    expect(openIn(this, path())).to.eql([]);
   });
 });
 

@@ -19,9 +19,10 @@ import { expect } from 'chai';
 import { decrypt } from 'sealpack';
 import { encryptDirectory, openArchive } from 'sealpack/zip';
 import { fromBufferPromise } from 'yauzl';
+import { openIn } from '../support/descriptors.ts';
 import { failure, MiB, plaintext, refuses, useFolder } from '../support/helpers.ts';
 import { signedBy, signWith } from '../support/keys.ts';
-import { key, namesOf, openFiles, readTree, to, writeTree } from './support.ts';
+import { key, namesOf, readTree, to, writeTree } from './support.ts';
 
 const noise = plaintext(2 * MiB).toString('latin1');
 const text = 'All work and no play. '.repeat(100_000);
@@ -39,7 +40,7 @@ describe('encryptDirectory', () => {
   }
   const expectNoOutput = () => expect(readdirSync(path())).to.eql(['in']);
 
-  it('keeps files of every size, empty folders and names in any script', async () => {
+  it('keeps files of every size, empty folders and names in any script', async function () {
     const tree = {
       'a/b/c.txt': 'deep',
       'empty/': '',
@@ -53,9 +54,8 @@ describe('encryptDirectory', () => {
       'long.txt': text,
     };
     writeTree(path('in'), tree);
-    const before = openFiles();
     expect(await roundTrip()).to.eql(tree);
-    expect(openFiles()).to.equal(before);
+    expect(openIn(this, path())).to.eql([]);
   });
 
   it('seals an empty folder', async () => {
@@ -275,13 +275,12 @@ describe('encryptDirectory', () => {
     ['stored', noise],
     ['deflated', text],
   ]) {
-    it(`stops on abort in a ${kind} file, with no output and no file left open`, async () => {
+    it(`stops on abort in a ${kind} file, with no output and no file left open`, async function () {
       writeTree(path('in'), { a: content, b: content, c: 'small' });
       const stop = new AbortController();
-      const before = openFiles();
       const onProgress = ({ bytes }) => bytes > MiB / 2 && stop.abort();
       expect(await failure(seal({ signal: stop.signal, onProgress }))).to.equal(stop.signal.reason);
-      expect(openFiles()).to.equal(before);
+      expect(openIn(this, path())).to.eql([]);
       expectNoOutput();
       expect(await failure(seal({ signal: stop.signal }))).to.equal(stop.signal.reason);
       expect(existsSync(path('out'))).to.equal(false);

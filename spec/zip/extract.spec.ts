@@ -14,6 +14,7 @@ import { expect } from 'chai';
 import { encrypt } from 'sealpack';
 import { openArchive } from 'sealpack/zip';
 import { script } from '../support/cli.ts';
+import { openIn } from '../support/descriptors.ts';
 import { failure, MiB, never, plaintext, useFolder } from '../support/helpers.ts';
 import {
   archiveOf,
@@ -21,7 +22,6 @@ import {
   DOS,
   key,
   makeZip,
-  openFiles,
   readTree,
   systemError,
   to,
@@ -194,10 +194,9 @@ describe('extract', () => {
   });
 
   describe('leaves nothing behind', () => {
-    it('on abort, even while the source does not answer', async () => {
+    it('on abort, even while the source does not answer', async function () {
       const source = { size: large.length, read: (at, length) => large.subarray(at, at + length) };
       const archive = await openArchive(source, { key });
-      const before = openFiles();
       for (const hangs of [false, true]) {
         const stop = new AbortController();
         function onProgress() {
@@ -208,12 +207,11 @@ describe('extract', () => {
         expect(await failure(extracting)).to.equal(stop.signal.reason);
         expectNothing();
       }
-      expect(openFiles()).to.equal(before);
+      expect(openIn(this, path())).to.eql([]);
     });
 
-    it('on a full disk, and names the file as the user knows it', async () => {
+    it('on a full disk, and names the file as the user knows it', async function () {
       const archive = await small();
-      const before = openFiles();
       const writeFileSync = () => () => {
         throw systemError('ENOSPC');
       };
@@ -222,7 +220,7 @@ describe('extract', () => {
       );
       expect(error).to.include({ code: 'ENOSPC', path: path('out/a') });
       expectNothing();
-      expect(openFiles()).to.equal(before);
+      expect(openIn(this, path())).to.eql([]);
     });
 
     for (const [how, ending, outcome] of [

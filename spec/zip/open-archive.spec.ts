@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { encrypt } from 'sealpack';
 import { openArchive } from 'sealpack/zip';
+import { openIn } from '../support/descriptors.ts';
 import {
   expectBytes,
   expectCode,
@@ -15,7 +16,7 @@ import {
   useFolder,
 } from '../support/helpers.ts';
 import { signedBy, signWith, stranger } from '../support/keys.ts';
-import { archiveOf, key, makeZip, namesOf, numbers, openFiles, to } from './support.ts';
+import { archiveOf, key, makeZip, namesOf, numbers, to } from './support.ts';
 
 const noise = plaintext(4 * MiB);
 const zip = makeZip([
@@ -124,14 +125,14 @@ describe('openArchive', () => {
     }
   });
 
-  it('closes its file on close() and on a refusal, and reads no more', async () => {
+  it('closes its file on close() and on a refusal, and reads no more', async function () {
     writeFileSync(path('zip'), signed);
     writeFileSync(path('text'), await encrypt('no ZIP', { to }));
-    const before = openFiles();
     await refuses(openArchive(path('text'), { key }), 'BAD_ARCHIVE');
     const archive = await openArchive(path('zip'), { key });
+    expect(openIn(this, path())).to.eql([path('zip')]);
     await archive.close();
-    expect(openFiles()).to.equal(before);
+    expect(openIn(this, path())).to.eql([]);
     expect(await failure(archive.read('manifest.json'))).to.be.instanceOf(TypeError);
     expect(await failure(archive.extract(path('out')))).to.be.instanceOf(TypeError);
   });

@@ -104,8 +104,6 @@ export function readTree(root, prefix = '') {
   );
 }
 
-export const openFiles = () => readdirSync('/dev/fd').length;
-
 export const systemError = (code) => Object.assign(new Error(code), { code, syscall: 'write' });
 
 /** Runs `work` on a file system that answers otherwise: each of `changes` wraps a function of fs. */
