@@ -1,4 +1,5 @@
 // Sends a package with the command, with upload() or with tus-js-client. Prints how that went.
+import { once } from 'node:events';
 import { createReadStream, openAsBlob } from 'node:fs';
 import { measure, MiB } from '../support/measure.js';
 
@@ -7,7 +8,9 @@ const { client, path, url } = JSON.parse(process.argv[2]);
 const CLIENTS = {
   async command() {
     process.argv.splice(2, 1, 'upload', path, url);
-    await import('../../dist/bundle/cli.js');
+    await import('../../dist/bundle/cli.cjs');
+    // The command runs on after its import, and sets the exit status, which the parent checks.
+    await once(process, 'beforeExit');
   },
   async upload() {
     const { upload } = await import('../../dist/bundle/web.js');

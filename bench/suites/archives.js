@@ -34,7 +34,7 @@ const CONTENDERS = [
 
 export async function run(cwd) {
   const shell = (line, more) => {
-    const env = { ...process.env, NODE: process.execPath, CLI: pathOf('../dist/bundle/cli.js') };
+    const env = { ...process.env, NODE: process.execPath, CLI: pathOf('../dist/bundle/cli.cjs') };
     return exec('bash', ['-o', 'pipefail', '-c', line], { cwd, env: { ...env, ...more } });
   };
   await shell('age --version && zip -v && unzip -v').catch(() => {

@@ -19,7 +19,7 @@ const ROUTES = {
 };
 
 export async function run(cwd) {
-  const sealpack = [process.execPath, pathOf('../dist/bundle/cli.js')];
+  const sealpack = [process.execPath, pathOf('../dist/bundle/cli.cjs')];
   const call = ([command, ...args]) => exec(command, args, { cwd });
   const version = await call(['age', '--version']).catch(() => {
     throw new Error('This needs the age command. On Debian: apt-get install age');

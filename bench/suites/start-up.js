@@ -9,7 +9,7 @@ import { alternate, pathOf } from '../support/run.js';
 
 export async function run(folder) {
   const node = (args) => execFileSync(process.execPath, args, { cwd: folder, stdio: 'pipe' });
-  const command = (line) => [pathOf('../dist/bundle/cli.js'), ...line.split(' ')];
+  const command = (line) => [pathOf('../dist/bundle/cli.cjs'), ...line.split(' ')];
   const entry = pathToFileURL(pathOf('../dist/bundle/index.js'));
   writeFileSync(join(folder, 'empty.js'), '');
   writeFileSync(join(folder, 'import.mjs'), `import '${entry}';`);

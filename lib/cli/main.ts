@@ -24,9 +24,12 @@ async function run(): Promise<number> {
 }
 
 obeySignals();
-try {
-  process.exitCode = await run();
-} catch (error) {
-  process.stderr.write(`sealpack: ${describeError(error)}\n`);
-  process.exitCode = error instanceof UsageError ? 2 : 1;
-}
+// CommonJS has no top-level await. Were the event loop to run dry first, that would be no success.
+process.exitCode = 1;
+run().then(
+  (status) => (process.exitCode = status),
+  (error: unknown) => {
+    process.stderr.write(`sealpack: ${describeError(error)}\n`);
+    process.exitCode = error instanceof UsageError ? 2 : 1;
+  },
+);

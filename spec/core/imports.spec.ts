@@ -15,6 +15,18 @@ const WATCH = [
   '--import',
   asModule(`import { register } from 'node:module'; register(${JSON.stringify(asModule(HOOK))});`),
 ];
+// That hook does not see `require`, which the command uses.
+const WATCH_REQUIRE = [
+  '--import',
+  asModule(`
+    import { writeSync } from 'node:fs';
+    import Module from 'node:module';
+    const { require } = Module.prototype;
+    Module.prototype.require = function (specifier) {
+      writeSync(2, 'imports ' + specifier + '\\n');
+      return require.call(this, specifier);
+    };`),
+];
 
 /** The packages that a process imported. */
 function packagesOf({ status, stderr }) {
@@ -53,7 +65,8 @@ describe('you pay for what you import', () => {
 
   it('the command loads its argument parser alone to seal a file', async () => {
     writeFileSync(path('key'), to);
-    const args = [...WATCH, CLI, 'encrypt', path('key'), '-o', path('out'), '--to', path('key')];
-    expect(packagesOf(await exec(process.execPath, args))).to.have.members(['commander']);
+    const args = [CLI, 'encrypt', path('key'), '-o', path('out'), '--to', path('key')];
+    const result = await exec(process.execPath, [...WATCH, ...WATCH_REQUIRE, ...args]);
+    expect(packagesOf(result)).to.have.members(['commander']);
   });
 });

@@ -16,6 +16,7 @@ import { build } from 'esbuild';
 import { useBrowser } from '../support/browsers.ts';
 import { expectBytes, listen, MiB, plaintext, ROOT, useFolder } from '../support/helpers.ts';
 import { add, attempt, install, pack, snapshot, succeed, tool } from '../support/install.ts';
+import { to } from '../support/keys.ts';
 
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json')));
 
@@ -85,7 +86,7 @@ describe('the package', function () {
         .flatMap((source) =>
           ['.js', '.d.ts'].map((ending) => `dist/${source.slice(4, -3)}${ending}`),
         );
-      const bundles = files.filter((path) => /^dist\/bundle\/[\w-]+\.js$/.test(path));
+      const bundles = files.filter((path) => /^dist\/bundle\/[\w-]+\.c?js$/.test(path));
       const maps = bundles.map((path) => `${path}.map`);
       const manual = tracked.match(/^(README\.md|docs\/.+)$/gm);
       expect(files).to.have.members([
@@ -220,6 +221,23 @@ describe('the package', function () {
       it('finds its workers for a large file', async () => {
         const workers = await roundTripLargeFile('files.mjs');
         expect(workers > 0).to.equal(availableParallelism() > 1);
+      });
+
+      it('has a command that finds its workers too', async () => {
+        writeFileSync(path('key'), to);
+        writeFileSync(path('in'), Buffer.alloc(70 * MiB));
+        writeFileSync(path('watch.cjs'), "process.on('worker', () => console.log('worker'));");
+        const command = ['--require', path('watch.cjs'), 'node_modules/.bin/sealpack'];
+        const printed = await node(
+          ...command,
+          'encrypt',
+          path('in'),
+          '-o',
+          path('out'),
+          '--to',
+          path('key'),
+        );
+        expect(printed.includes('worker')).to.equal(availableParallelism() > 1);
       });
 
       for (const [format, name] of Object.entries({ esm: 'bundle.mjs', cjs: 'bundle.cjs' })) {
