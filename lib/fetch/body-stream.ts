@@ -1,5 +1,6 @@
 // A verified body as a web stream, for a Fetch handler.
 import type { VerifiedBody } from '../gate/body.js';
+import { deferred } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
 
 /** The handler's stream, and the means to see its package to the end. */
@@ -33,6 +34,15 @@ export class BodyStream {
   /** Whether the handler holds the stream, and may take more from it. */
   get hasReader(): boolean {
     return this.stream.locked && !this.#isCancelled;
+  }
+
+  /** Waits for `work`, or until the stream is found with no reader: `work` may need its end. */
+  async unlessUnread(work: Promise<void>): Promise<void> {
+    const unread = deferred<undefined>();
+    const timer = setInterval(() => {
+      if (!this.hasReader) unread.resolve(undefined);
+    }, this.#stallTimeout);
+    await Promise.race([work, unread.promise]).finally(() => clearInterval(timer));
   }
 
   /** Waits for the handler's reader, if it still has one, and verifies whatever that leaves. */

@@ -5,15 +5,15 @@ import { finished } from 'node:stream/promises';
 import type { Started } from '../core/operation.js';
 import { SealpackError } from '../errors.js';
 import { VerifiedBody } from '../gate/body.js';
-import { ClientInput, remainderOf } from '../gate/deadlines.js';
+import { ClientInput, cutOff, remainderOf } from '../gate/deadlines.js';
 import type { CommonGateOptions } from '../gate/options.js';
 import { claimsOf, Policy } from '../gate/policy.js';
 import { PREFLIGHT_PASSED, type Answer } from '../gate/protocol.js';
 import type { PortableSource } from '../gate/source.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Header } from '../types.js';
-import { answer, breakOff, linger } from './send-answer.js';
-import { openSource, type NodeRequest, type NodeResponse } from './source.js';
+import { answer, breakOff, linger, lingerOnceAnswered } from './send-answer.js';
+import { hasBrokenOff, openSource, type NodeRequest, type NodeResponse } from './source.js';
 
 /** The options of {@link createGate}. For HTTP/2, `R` is `Http2ServerRequest`. */
 export type GateOptions<R extends NodeRequest = IncomingMessage> = CommonGateOptions<R>;
@@ -79,14 +79,15 @@ export function createGate<R extends NodeRequest = IncomingMessage>(
         const claims = claimsOf((name) => request.headers[name]?.toString(), !source);
         const accepted = await policy.accept(input, claims);
         if (claims.isPreflight) ownAnswer = PREFLIGHT_PASSED;
-        else await handle(accepted, response, handler);
+        else await handle(accepted, { request, response }, handler, bounds.stallTimeout);
       } catch (error) {
         ownAnswer = policy.refuse(error, request);
       }
       input.release();
       release();
 
-      if (!ownAnswer || response.writableEnded) void linger(request, response, bounds);
+      if (response.writableEnded) void linger(request, response, bounds);
+      else if (!ownAnswer) void lingerOnceAnswered(request, response, bounds);
       else if (response.headersSent) breakOff(response);
       else {
         const remainder = remainderOf(input, ownAnswer, request.headers['content-length']);
@@ -98,8 +99,9 @@ export function createGate<R extends NodeRequest = IncomingMessage>(
 
 async function handle(
   accepted: Started<Header>,
-  response: NodeResponse,
+  { request, response }: { request: NodeRequest; response: NodeResponse },
   handler: (upload: Upload) => unknown,
+  stallTimeout: number,
 ): Promise<void> {
   const verified = new VerifiedBody(accepted);
   const body = Readable.from(verified, { objectMode: false });
@@ -107,7 +109,7 @@ async function handle(
   ended.catch(() => undefined);
 
   try {
-    await handler({ header: accepted.header, body });
+    await verified.waitFor(handler({ header: accepted.header, body }), stallTimeout);
     // A handler that only piped the body, and returned, has not seen its error.
     if (!response.writableEnded) {
       await Promise.race([ended, finished(response).catch(() => undefined)]);
@@ -117,6 +119,7 @@ async function handle(
     if (!(error instanceof SealpackError)) verified.throwIfFailed();
     throw error;
   } finally {
-    body.destroy();
+    // The response can close before a read notices that the client has gone.
+    body.destroy(hasBrokenOff(request) ? cutOff() : undefined);
   }
 }

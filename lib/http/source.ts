@@ -80,7 +80,7 @@ function breakOf(request: NodeRequest): Promise<never> {
 }
 
 /** Whether the client went away before its request ended. */
-function hasBrokenOff(request: NodeRequest): boolean {
+export function hasBrokenOff(request: NodeRequest): boolean {
   return (request.destroyed && !request.readableEnded) || wasReset(request);
 }
 

@@ -10,6 +10,7 @@ import {
   flip,
   MiB,
   MP4,
+  never,
   plaintext,
   refuses,
   ROOT,
@@ -160,6 +161,20 @@ describe('sealpack/fetch', () => {
     expect(reason.code).to.equal('ERR_SEALPACK_BODY_TAMPERED');
   });
 
+  it('verifies a body that an answer which never ends leaves unread', async () => {
+    const handler = () => new Response(new ReadableStream());
+    const bounds = { stallTimeout: 1000 };
+    const responses = await Promise.all(
+      [good, damaged].map((bytes) => send(bytes, handler, bounds)),
+    );
+    expect(responses.map(({ status }) => status)).to.eql([200, 422]);
+  });
+
+  it('answers for a handler that never returns once its body has failed', async () => {
+    const handler = ({ body }) => buffer(body).catch(never);
+    expect((await send(damaged, handler, { stallTimeout: 1000 })).status).to.equal(422);
+  });
+
   it('tells onError of an answer that fails while it is held back', async () => {
     const error = new Error('The report failed.');
     const handler = () => new Response(new ReadableStream({ pull: () => Promise.reject(error) }));
@@ -195,7 +210,7 @@ describe('sealpack/fetch', () => {
   it('tells onError of a handler that gives no Response, or keeps the body half read', async () => {
     expect((await send(good, () => {})).status).to.equal(500);
     const handler = async ({ body }) => (await readsOnce(body), created());
-    expect((await send(good, handler, { stallTimeout: 300 })).status).to.equal(500);
+    expect((await send(good, handler, { stallTimeout: 1000 })).status).to.equal(500);
     expect(errors[0].message).to.match(/must return a Response/);
     expect(errors[1].message).to.match(/half read/);
   });

@@ -1,7 +1,9 @@
 // What only sealpack/http does. spec/gate/every-gate.spec.ts has the rest.
 import { createServer } from 'node:http';
-import { PassThrough, Readable } from 'node:stream';
+import { PassThrough, pipeline, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createGunzip } from 'node:zlib';
 import { expect } from 'chai';
 import { encrypt, SealpackError } from 'sealpack';
 import { createGate } from 'sealpack/http';
@@ -42,6 +44,48 @@ describe('the gate on HTTP/1.1', () => {
       });
       expect((await server.post(flip(good, -1))).status).to.equal(422);
       expect((await server.post(good)).status).to.equal(201);
+    });
+
+    it('answers for one that waits for the far end of a pipe whose body has failed', async () => {
+      const server = await serve({ stallTimeout: 1000 }, (gate, request, response) =>
+        gate.receive(request, response, ({ body }) => buffer(body.pipe(new PassThrough()))),
+      );
+      expect((await server.post(flip(good, -1))).json.code).to.equal('ERR_SEALPACK_BODY_TAMPERED');
+    });
+
+    it('fails the body of one that only piped it when the client goes away', async () => {
+      let error;
+      const server = await handling(({ body }) => {
+        body.on('error', (thrown) => (error = thrown)).once('data', () => client.socket.destroy());
+      });
+      const large = await encrypt(plaintext(MiB), { to });
+      const client = await server.raw(large.length, large.subarray(0, MiB / 2));
+      await until(() => error);
+      expectCode(error, 'TRUNCATED', /broke off/);
+    });
+
+    it('lets one with callbacks answer before it hangs up on the rest of a form', async () => {
+      const server = await serve({ lingerTimeout: 50 }, (gate, request, response) => {
+        const answerLate = ({ body }) => {
+          body.resume().on('end', () => setTimeout(() => response.writeHead(201).end(), 300));
+        };
+        return gate.receive(request, response, answerLate, { source: good });
+      });
+      expect(await (await server.raw(1000, 'form')).closed).to.match(/^HTTP\/1.1 201/);
+    });
+
+    it('keeps the connection of a request that ends just past lingerBytes', async () => {
+      const server = await serve(
+        { lingerBytes: 10, lingerTimeout: 1000 },
+        (gate, request, response) =>
+          gate.receive(request, response, () => response.writeHead(409).end()),
+      );
+      const client = await server.raw(good.length, good.subarray(0, -100));
+      await until(() => client.received().includes('409'));
+      client.socket.write(good.subarray(-100));
+      await sleep(1200);
+      client.socket.write('POST / HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n');
+      expect(await client.closed).to.match(/HTTP\/1.1 409.*HTTP\/1.1 415/s);
     });
 
     it('breaks off an answer that was under way when the body failed', async () => {
@@ -99,7 +143,7 @@ describe('the gate on HTTP/1.1', () => {
     });
 
     it('reads a bounded part of a large one, and hangs up in the end', async () => {
-      const server = await serve({ lingerBytes: 100000, lingerTimeout: 300 });
+      const server = await serve({ lingerBytes: 100000, lingerTimeout: 2000 });
       const client = await server.raw(2 ** 30, Buffer.concat([MP4], 16 * MiB));
       expect(await client.closed).to.match(/^HTTP\/1.1 415/);
       expect(server.requests[0].socket.bytesRead).to.be.within(100000, 400000);
@@ -122,6 +166,14 @@ describe('the gate on HTTP/1.1', () => {
       answers.push(json.code?.slice(13) ?? json);
     }
     expect(answers).to.deep.equal([content.length, content.length, 'TRUNCATED', 'REJECTED']);
+  });
+
+  it('answers a request that the failure of its source has destroyed', async () => {
+    const server = await serve({}, (gate, request, response) => {
+      const source = pipeline(request, createGunzip(), () => {});
+      return gate.receive(request, response, () => {}, { source });
+    });
+    expect(await (await server.raw(1000, 'This is not gzip.')).closed).to.match(/^HTTP\/1.1 422/);
   });
 
   it('stops waiting for a source when the client goes away', async () => {

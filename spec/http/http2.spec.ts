@@ -10,20 +10,28 @@ import { key, to } from '../support/keys.ts';
 const good = await encrypt(plaintext(MiB), { to });
 
 describe('the gate on HTTP/2', () => {
-  const gate = createGate({ key, limits: { maxSize: MiB }, lingerTimeout: 200 });
+  const onError = (error) => errors.push(error);
+  const gate = createGate({ key, limits: { maxSize: MiB }, lingerTimeout: 200, onError });
   const handlers = {
     '/count': (body, response) => buffer(body).then(({ length }) => response.end(String(length))),
     '/echo': (body, response) => body.pipe(response),
+    '/http1': (body, response) => response.writeHead(201, { 'keep-alive': 'timeout=5' }),
+    '/later': (body, response) =>
+      void body.resume().on('end', () => setTimeout(() => response.end('1'), 400)),
   };
-  let server, session, streams, warnings;
-  const onWarning = (warning) => warnings.push(warning.message);
+  let server, session, streams, warnings, errors;
+  // The collector may warn of a file from another spec.
+  const onWarning = ({ message }) => /garbage collection/.test(message) || warnings.push(message);
 
   beforeEach(async () => {
-    [streams, warnings] = [[], []];
+    [streams, warnings, errors] = [[], [], []];
     process.on('warning', onWarning);
     server = createServer((request, response) => {
       streams.push(request.stream);
-      gate.receive(request, response, ({ body }) => handlers[request.url](body, response));
+      const source = request.url === '/later' ? good : undefined;
+      gate.receive(request, response, ({ body }) => handlers[request.url](body, response), {
+        source,
+      });
     });
     session = connect(`http://127.0.0.1:${await listen(server)}`);
   });
@@ -47,6 +55,18 @@ describe('the gate on HTTP/2', () => {
     }
     expect(await json(other.end(good.subarray(-1)))).to.equal(MiB);
     expect(warnings).to.deep.equal([]);
+  });
+
+  it('answers 500 for a handler that sets a header of HTTP/1', async () => {
+    expect((await json(post('/http1').end(good))).status).to.equal(500);
+    expect(errors[0].code).to.equal('ERR_HTTP2_INVALID_CONNECTION_HEADERS');
+  });
+
+  it('closes the stream of an unfinished form once a handler with callbacks has answered', async () => {
+    const stream = post('/later');
+    stream.write('form');
+    expect(await json(stream.iterator({ destroyOnReturn: false }))).to.equal(1);
+    await until(() => stream.closed);
   });
 
   it('resets an answer that was under way when the body failed', async () => {
