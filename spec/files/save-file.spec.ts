@@ -131,6 +131,40 @@ describe('saveFile', () => {
     }
   });
 
+  it('fails for an HTTP/2 request that is cancelled after its answer', async () => {
+    const server = http2.createServer();
+    const client = http2.connect(`http://127.0.0.1:${await listen(server)}`);
+    try {
+      const stop = new AbortController();
+      const stream = client.request({ ':method': 'POST' }, { signal: stop.signal });
+      stream
+        .on('error', () => {})
+        .on('response', () => stop.abort())
+        .write('the start');
+      const [request, response] = await once(server, 'request');
+      const saving = saveFile(request, path('out'));
+      response.writeHead(202).end();
+      await refuses(saving, 'TRUNCATED');
+      expectUntouched();
+    } finally {
+      client.destroy();
+      server.close();
+    }
+  });
+
+  it('refuses a source that another call is reading, and leaves that call all of it', async () => {
+    const generate = async function* () {
+      yield* pieces();
+    };
+    for (const source of [Readable.from(pieces()), ReadableStream.from(pieces()), generate()]) {
+      const first = saveFile(source, path('out'));
+      expect(await failure(saveFile(source, path('second')))).to.be.instanceOf(TypeError);
+      await first;
+      expectBytes(read(), bytes);
+      expect(fs.readdirSync(path())).to.eql(['out']);
+    }
+  });
+
   it('fails for an HTTP/2 download that its server has cancelled', async () => {
     const server = http2.createServer().on('stream', (stream) => {
       stream.on('error', () => {}).respond({ ':status': 200 });

@@ -19,6 +19,8 @@ interface Cursor {
   cancel(reason: unknown): unknown;
 }
 
+const claimed = new WeakSet<object>();
+
 const alreadyRead = () => new TypeError('"source" has already been read to its end.');
 
 /** Takes a stream over at once, so that none of its bytes or errors can pass unseen. */
@@ -48,7 +50,15 @@ export function takeStream(stream: ByteStream): StreamSource {
 /** The streams of node:http2 end cleanly even when the other side has given up. */
 function wasReset(stream: ByteStream): boolean {
   if ('aborted' in stream && stream.aborted === true) return true;
-  return 'rstCode' in stream && Boolean(stream.rstCode);
+  // A request that has been answered is never `aborted`, and only its stream has the code.
+  const inner: unknown = 'stream' in stream ? stream.stream : undefined;
+  return [stream, inner].some((each) => isRecord(each) && Boolean(each.rstCode));
+}
+
+/** Two readers would each get a part, and take it for the whole. A web stream has a lock for this. */
+function claim(source: object): void {
+  if (claimed.has(source)) throw new TypeError('"source" has already been given to saveFile.');
+  claimed.add(source);
 }
 
 function cursorOf(stream: ByteStream): Cursor {
@@ -57,6 +67,7 @@ function cursorOf(stream: ByteStream): Cursor {
     if ('pipe' in stream && Symbol.asyncIterator in stream) return nodeCursor(stream);
     if (Symbol.asyncIterator in stream) {
       const iterator = stream[Symbol.asyncIterator]();
+      claim(iterator);
       return { next: async () => iterator.next(), cancel: () => iterator.return?.() };
     }
   }
@@ -82,6 +93,7 @@ function nodeCursor(stream: Readable): Cursor {
   // The iterator reports an error, but may be done listening before the event comes.
   stream.on('error', () => undefined);
   if (stream.readableEnded) throw alreadyRead();
+  claim(stream);
   // A socket stays open for an answer. Streams of older libraries lack `iterator`.
   const iterator =
     (stream as Partial<Readable>).iterator?.({ destroyOnReturn: false }) ??
