@@ -113,6 +113,40 @@ describe('upload', () => {
     await refuses(upload(file, server.url), 'UPLOAD_FAILED', /log in again/);
   });
 
+  it('reports no success for a redirect that the server then fails to explain', async () => {
+    for (const fail of [
+      (response) => response.destroy(),
+      (response) => response.writeHead(503).end(),
+    ]) {
+      const server = await serve({}, (gate, request, response) => {
+        const answers = [
+          () => response.writeHead(204).end(),
+          () => response.writeHead(302, { location: '/login' }).end(),
+          () => response.end('Log in.'),
+        ];
+        const answer = answers[server.requests.length - 1] ?? (() => fail(response));
+        request.resume().on('end', answer);
+      });
+      await refuses(upload(file, server.url), 'UPLOAD_FAILED', /may not have been stored/);
+    }
+  });
+
+  it("stops with the signal's reason while a refusal is being read", async () => {
+    const stop = new AbortController();
+    const server = await serve({}, (_, request, response) => {
+      response.writeHead(422).write('{', () => setTimeout(() => stop.abort('enough'), 100));
+    });
+    expect(await failure(upload(file, server.url, { signal: stop.signal }))).to.equal('enough');
+  });
+
+  it('fails with the error that onProgress throws', async () => {
+    const error = new Error('The bar is gone.');
+    const onProgress = () => {
+      throw error;
+    };
+    expect(await failure(upload(file, (await serve()).url, { onProgress }))).to.equal(error);
+  });
+
   it('succeeds with a 303 that follows a stored upload', async () => {
     const server = await site(() => true);
     const { response } = await upload(file, server.url, { onProgress() {} });

@@ -1,9 +1,14 @@
 // An upload from top to bottom: the local check, the preflight, and the file.
-import { fault } from '../../errors.js';
+import { fault, type SealpackError } from '../../errors.js';
 import { decodeRefusal } from '../../gate/protocol.js';
 import { TUS_HEADER } from '../../gate/resumable.js';
 import type { Header } from '../../types.js';
-import { optionalFunction, requireInteger, requireOptions } from '../../util/arguments.js';
+import {
+  isRecord,
+  optionalFunction,
+  requireInteger,
+  requireOptions,
+} from '../../util/arguments.js';
 import { abortable } from '../../util/async.js';
 import { readHeader } from '../read-header.js';
 import { send } from '../send.js';
@@ -52,14 +57,24 @@ export async function runUpload(
   onHeader?.(header);
 
   let reported = 0;
+  let thrown: { error: unknown } | undefined;
   const onSent = (bytes: number) => {
-    if (bytes > reported) onProgress?.({ bytes: (reported = bytes), total: file.size });
+    try {
+      if (bytes > reported) onProgress?.({ bytes: (reported = bytes), total: file.size });
+    } catch (error) {
+      thrown = { error };
+      throw error;
+    }
   };
   const whole = () => sendWhole(client, onProgress && onSent);
   const settings = { ...pace, headerLength: header.headerLength, onSent };
-  const response = await (preflight === false
-    ? whole()
-    : toGate(client, settings, bookmarks, name, whole));
+  const sending = preflight === false ? whole() : toGate(client, settings, bookmarks, name, whole);
+  const response = await sending.catch((error: unknown) => {
+    // To `fetch`, a cancel and a callback's error both look like a request that failed.
+    if (!isRecord(error) || error.code !== 'ERR_SEALPACK_UPLOAD_FAILED') throw error;
+    signal?.throwIfAborted();
+    throw thrown ? thrown.error : error;
+  });
   onSent(file.size);
   return { header, response };
 }
@@ -125,8 +140,18 @@ async function sendWhole(client: Client, onSent: Resuming['onSent'] | undefined)
  */
 async function unlessLoggedOut(response: Response, client: Client, headerLength: number) {
   if (!response.redirected) return response;
-  const again = await sendPreflight(client, headerLength).catch(() => undefined);
-  void again?.body?.cancel().catch(() => undefined);
-  if (again?.redirected && again.ok && again.status !== 204) throw notAGate(again);
+  const again = await sendPreflight(client, headerLength).catch((cause: unknown) => {
+    throw outcomeUnknown({ cause });
+  });
+  void again.body?.cancel().catch(() => undefined);
+  if (again.status === 429 || again.status >= 500) throw outcomeUnknown({ status: again.status });
+  if (again.redirected && again.ok && again.status !== 204) throw notAGate(again);
   return response;
+}
+
+function outcomeUnknown(details: { cause: unknown } | { status: number }): SealpackError {
+  const message =
+    'The upload was redirected, and the server then failed to answer, so it may not have been ' +
+    'stored. Look for it there, and try again if it is missing.';
+  return fault('UPLOAD_FAILED', message, details);
 }
