@@ -51,8 +51,8 @@ async function keygen(flags: Flags): Promise<void> {
         'the file with "sealpack encrypt --passphrase".',
     );
   }
-  const passphrase = source.isGiven ? await source.readNew() : undefined;
-  const { publicKey, privateKey } = await generateKeyPair(type, { passphrase });
+  const options = source.isGiven ? { passphrase: await source.readNew() } : {};
+  const { publicKey, privateKey } = await generateKeyPair(type, options);
 
   const files = [{ path: `${name}.key`, text: privateKey, mode: 0o600, note: 'keep it secret' }];
   if (publicKey)

@@ -3,6 +3,7 @@ import { requireWebCrypto, retryingNewKey } from '../crypto/web-crypto.js';
 import type { KeyOptions, KeyType } from '../types.js';
 import { refuseMisspelt, requireOptions } from '../util/arguments.js';
 import { toBase64url } from '../util/bytes.js';
+import { warnOnce } from '../util/warn.js';
 import { encryptPkcs8 } from './parse/encrypted.js';
 import { WEB_CRYPTO_FORMS, type WebCryptoType } from './parse/import.js';
 import { toPem } from './parse/pem.js';
@@ -71,6 +72,13 @@ function passphraseOf(options: KeyOptions | number): string | undefined {
   requireOptions(options);
   refuseMisspelt(options, { passphrase: /^pass(phrase|word)$/ });
   const { passphrase } = options;
+  if (passphrase === undefined && 'passphrase' in options) {
+    warnOnce(
+      'SEALPACK_PASSPHRASE_UNDEFINED',
+      '"passphrase" is undefined, so the new private key is not protected. Give a passphrase, or ' +
+        'leave the option out if that is meant.',
+    );
+  }
   if (passphrase === undefined || (typeof passphrase === 'string' && passphrase !== '')) {
     return passphrase;
   }

@@ -7,7 +7,14 @@ import { requireOptions } from '../util/arguments.js';
 import { viewOf } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
 import { copyKey } from './copy.js';
-import { invalidKey, LoadedKey, refusalAt, type KeyContext, type KeyParts } from './key.js';
+import {
+  invalidKey,
+  LoadedKey,
+  refusalAt,
+  unsuitableKey,
+  type KeyContext,
+  type KeyParts,
+} from './key.js';
 import type { Finding, FoundKey } from './parse/found-key.js';
 import { findInObject } from './parse/object.js';
 import { findInSaved } from './parse/text.js';
@@ -75,11 +82,15 @@ export async function readPublicKeys(
     return [(await readKey(input, context)).forUse(option, purpose, 'public')];
   }
   const finding = await findKeys(input);
+  const revoked = await revokedIn(finding, context);
   const keys: LoadedKey[] = [];
   const usedIds: string[] = [];
   for (const found of finding.keys) {
     try {
       const key = await load(found, context);
+      if (revoked.has(key.keyId)) {
+        throw unsuitableKey('Another line of this file marks this key as revoked. Remove it.');
+      }
       keys.push(key.forUse(option, purpose, 'public'));
       usedIds.push(key.keyId);
     } catch (error) {
@@ -89,6 +100,13 @@ export async function readPublicKeys(
   }
   if (keys.length > 0) await warnOfDoubts(finding, usedIds, context);
   return keys;
+}
+
+/** As in OpenSSH, a key that one line revokes is revoked in all of its file, in whichever form. */
+async function revokedIn({ keys, passedOver = [] }: Finding, context: KeyContext) {
+  const revoked = [...keys, ...passedOver].flatMap(({ revokes = [] }) => revokes);
+  const loaded = await Promise.all(revoked.map((key) => load(key, context).catch(() => undefined)));
+  return new Set(loaded.map((key) => key?.keyId));
 }
 
 function isLoaded(input: unknown): input is LoadedKey {

@@ -1,3 +1,4 @@
+import { createPublicKey } from 'node:crypto';
 import { expect } from 'chai';
 import { decrypt, encrypt, readHeader } from 'sealpack';
 import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.ts';
@@ -48,6 +49,7 @@ describe("the command's key files", () => {
   it('are warned of where a key in one is passed over, or is used from a comment', async () => {
     const other = stranger.rsa.publicKey;
     const jwk = (pem) => `${JSON.stringify(publicJwk(pem))}\n`;
+    const der = (pem) => createPublicKey(pem).export({ type: 'spki', format: 'der' });
     const passedOver = /^Only the key .* unrelated/;
     const files = [
       [key + other, passedOver],
@@ -56,8 +58,16 @@ describe("the command's key files", () => {
       [to + other.replaceAll('PUBLIC KEY', 'CERTIFICATE REQUEST'), passedOver],
       [`${jwk(to)}age1${'q'.repeat(58)}\n`, passedOver],
       [jwk(to) + asXml(publicJwk(other)), passedOver],
+      [to + other.replaceAll('-----', '—–'), passedOver],
+      [to + other.replaceAll('PUBLIC KEY', 'PUBLIC KEY '), passedOver],
+      [`${to}${der(other).toString('base64')}\n`, passedOver],
+      [Buffer.concat([der(to), der(other)]), passedOver],
+      [jwk(to) + jwk(other).slice(0, 200), passedOver],
+      [asXml(publicJwk(to)) + asXml(publicJwk(other)).slice(1), passedOver],
       [`# server ${to.replaceAll('\n', ' ')}`, /on a comment line/],
       [`${to}${key}${other.replaceAll('PUBLIC KEY', 'CERTIFICATE REQUEST')}`],
+      [`SHA-256 ${'c0ffee42'.repeat(8)}\n${to}`],
+      [Buffer.concat([der(to), Buffer.from('\r\n\0')])],
     ];
     for (const [index, [content]] of files.entries()) write(`${index}`, content);
     const flags = files.map((_, index) => `--to ${index}`).join(' ');
@@ -65,7 +75,7 @@ describe("the command's key files", () => {
     expect(status).to.equal(0);
     expect((await decrypt(bytes, { key })).header.recipients).to.have.length(1);
     const warnings = stderr.trimEnd().split('\n');
-    expect(warnings).to.have.length(files.length - 1);
+    expect(warnings).to.have.length(files.filter(([, warning]) => warning).length);
     for (const [index, warning] of warnings.entries()) {
       expect(warning.replace(`sealpack: warning: ${index}: `, '')).to.match(files[index][1]);
     }

@@ -170,6 +170,18 @@ describe('generateKeyPair', () => {
     }
   });
 
+  it('warns of a passphrase that is there but undefined, as from an unset variable', async () => {
+    const warningsOf = async (options) => {
+      const program = `import { generateKeyPair } from 'sealpack';
+        await generateKeyPair('x25519', ${options});`;
+      return (await script(program).done).stderr;
+    };
+    expect(await warningsOf('{ passphrase: undefined }')).to.include(
+      'SEALPACK_PASSPHRASE_UNDEFINED',
+    );
+    expect(await warningsOf('{}')).not.to.include('SEALPACK_');
+  });
+
   it('can be mapped over types', async () => {
     const [pair] = await Promise.all(['x25519'].map(generateKeyPair));
     expect(await loadKey(pair.privateKey)).to.include({ type: 'x25519' });

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { encrypt, loadKey, readHeader } from 'sealpack';
 import { forge, senderField } from '../support/forge.ts';
 import { failure, refuses } from '../support/helpers.ts';
-import { publicJwk } from '../support/key-forms.ts';
+import { asXml, publicJwk } from '../support/key-forms.ts';
 import { kms, recipients, senders, signedBy, signWith, stranger } from '../support/keys.ts';
 import { asSsh, sshLine } from '../support/ssh.ts';
 
@@ -59,6 +59,28 @@ describe('signedBy', () => {
       await trusts(`${senders.rsa.publicKey}${line}\n`);
     });
 
+    it('takes nothing in a name or a quoted value for a comment or a mark', async () => {
+      await trusts(`${otherLine}\ncommand="/opt/cert-authority/run" ${line}\n`);
+      await trusts(`{"key":"${otherLine}"}\n{"title":"laptop #2","key":"${line}"}\n`);
+      // One byte of the first letter is that of "#".
+      const utf16 = Buffer.from(`\ufeff${otherLine}\nУ ${line}\n`, 'utf16le');
+      await trusts(utf16);
+      await trusts(Buffer.from(utf16).swap16());
+    });
+
+    it('reads a line that was appended to UTF-16 in another encoding', async () => {
+      const start = Buffer.from(`\ufeff${otherLine}\n`, 'utf16le');
+      await trusts(Buffer.concat([start, Buffer.from(`${line}\n`)]));
+      await distrusts(Buffer.concat([start, Buffer.from(`# ${line}\n`)]));
+    });
+
+    it('reads an OpenSSH key in indented JSON, or in RFC 4716 without its line ends', async () => {
+      const json = JSON.stringify({ key: `${line}\n` }, undefined, 2);
+      await trusts(json.replaceAll('/', '\\/'));
+      const block = `Comment: "me" ${line.split(' ')[1]}`;
+      await trusts(`---- BEGIN SSH2 PUBLIC KEY ---- ${block} ---- END SSH2 PUBLIC KEY ----`);
+    });
+
     it('trusts no key that is commented out, revoked or an authority', async () => {
       for (const start of [
         '#',
@@ -71,6 +93,7 @@ describe('signedBy', () => {
         await distrusts(`${otherLine}\n${start} ${line}\n`);
       }
       await distrusts(`${otherLine}\n${line} old\n@revoked * ${line}\n`);
+      await distrusts(`${otherLine}\n${signedBy}@revoked * ${line}\n`);
       // One byte of this letter is that of a line end.
       await distrusts(Buffer.from(`\ufeff${otherLine}\n# 上 ${line}\n`, 'utf16le'));
     });
@@ -88,12 +111,21 @@ describe('signedBy', () => {
         `# ${jwk}\n${btoa(otherPem)}\n`,
         `{"keys":[\n//${jwk},\n${otherJwk}\n]}`,
         `#OLD=${JSON.stringify(signedBy)}\nNEW=${JSON.stringify(otherPem)}\n`,
+        `//OLD=${JSON.stringify(signedBy)}\nNEW=${JSON.stringify(otherPem)}\n`,
+        `//old: ${jwk}\n${otherJwk}\n`,
         `${signedBy.replace(/^/gm, '; ')}\n${otherPem}`,
         `${signedBy.replace(/^/gm, '# ')}\n${asSsh(stranger.ed25519.privateKey).line}`,
       ]) {
         await distrusts(text);
         await readHeader(byStranger, { signedBy: text });
       }
+    });
+
+    it('trusts no XML key behind two slashes', async () => {
+      const [old, kept] = [senders.rsa, stranger.rsa].map((one) => asXml(publicJwk(one.publicKey)));
+      const sealed = await encrypt('', { to: kms, signWith: senders.rsa.privateKey });
+      await readHeader(sealed, { signedBy: `${old}\n${kept}\n` });
+      await distrusts(`//${old}\n${kept}\n`, sealed);
     });
 
     it('is an error where all of several are', async () => {

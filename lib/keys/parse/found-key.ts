@@ -5,6 +5,8 @@ export interface FoundKey {
   readonly read: (context: KeyContext) => Promise<KeyParts>;
   /** Where it stands in a list, such as "line 3". Absent for a key on its own. */
   readonly place?: string;
+  /** The keys that its line takes off the list. */
+  readonly revokes?: readonly FoundKey[] | undefined;
 }
 
 /** What a file or an object holds. */

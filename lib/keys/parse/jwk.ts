@@ -3,7 +3,7 @@ import { concat, uint } from '../../util/bytes.js';
 import { damagedKey, invalidKey, member, unsupportedKey, type KeyParts } from '../key.js';
 import { importMlkem, MLKEM_ALG } from '../recipients/mlkem768x25519.js';
 import type { Purpose } from '../traits.js';
-import { numbered, type FoundKey } from './found-key.js';
+import { numbered, OTHER_KEY, type Finding, type FoundKey } from './found-key.js';
 import {
   fieldElement,
   importCurve25519,
@@ -15,12 +15,16 @@ import {
 import { unescape } from './saved-text.js';
 
 /** The keys of one JSON object or several, as they stand or from inside a quoted string. */
-export function findInJson(text: string): FoundKey[] {
-  const objects = text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1);
+export function findInJson(text: string): Finding {
+  const [start, end] = [text.indexOf('{'), text.lastIndexOf('}') + 1];
+  const objects = text.slice(start, end);
+  // What is left of a key that has lost one of its braces.
+  const hasOther = /"kty\\?"|\{\s*\\?"/.test(`${text.slice(0, start)} ${text.slice(end)}`);
   for (const json of [objects, unescape(objects), unescape(objects).replaceAll('\\"', '"')]) {
     try {
       const values = JSON.parse(`[${json.replace(/\}\s*\{/g, '},{')}]`) as unknown[];
-      if (values.length > 0) return findInJwks(values);
+      if (values.length > 0)
+        return { keys: findInJwks(values), passedOver: hasOther ? [OTHER_KEY] : [] };
     } catch {
       // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
     }

@@ -3,7 +3,7 @@ import type { KeyContext, KeyParts } from '../key.js';
 import { certificateOf, readDer } from './der-key.js';
 import { decryptPem } from './encrypted.js';
 import { numbered, OTHER_KEY, type FoundKey } from './found-key.js';
-import { pemBlocks, toPem, type PemBlock } from './pem.js';
+import { PEM_BLOCK, pemBlocks, toPem, type PemBlock } from './pem.js';
 
 /**
  * The private keys in PEM text, else its public keys, else its first certificate. The others of a
@@ -26,11 +26,19 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
 
   // Among public keys, these were meant as one more. An END too many has lost its BEGIN.
   const hasOther =
-    labelled(/REQUEST|PKCS7|PGP/).length > 0 || text.split('-----END ').length > blocks.length + 1;
+    labelled(/REQUEST|PKCS7|PGP|KEY(?<!PUBLIC KEY)|KEY./).length > 0 ||
+    text.split('-----END ').length > blocks.length + 1 ||
+    (sshKeys.length === 0 && hasStrayKey(text));
   return {
     keys: numbered(publicKeys.length > 0 ? publicKeys : certificates.slice(0, 1).map(found)),
     passedOver: hasOther ? [...leaves, OTHER_KEY] : leaves,
   };
+}
+
+/** Whether a key whose armour is damaged or gone lies between the blocks. A digest in hex is none. */
+function hasStrayKey(text: string): boolean {
+  const runs = text.replace(PEM_BLOCK, ' ').match(/[A-Za-z\d+/]{56,}/g) ?? [];
+  return runs.some((run) => /[^A-Fa-f\d]/.test(run));
 }
 
 async function readBlock(block: PemBlock, context: KeyContext): Promise<KeyParts> {

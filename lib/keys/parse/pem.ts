@@ -11,6 +11,8 @@ export interface PemBlock {
   };
 }
 
+export const PEM_BLOCK = /-----BEGIN .*?(-----END |$)/gs;
+
 const TRADITIONAL_HEADERS = /^\s*Proc-Type: ?4,ENCRYPTED\s*DEK-Info: ?([\w-]+,[\dA-Fa-f]+)\s/;
 
 export function toPem(label: string, der: Bytes, dekInfo?: string): string {

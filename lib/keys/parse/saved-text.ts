@@ -1,21 +1,30 @@
 // Undoes what editors, shells and environments do to the text of a key file.
 import { latin1, type Bytes } from '../../util/bytes.js';
 
-// A line of base64 may start with two slashes, but then goes on in base64.
-const COMMENT_LINE = /^ *(#|;|\/\/[ {-]).*/gm;
-const ESCAPED_COMMENT_LINE = /(^["']?|\\n) *(#|;|\/\/[ {-]).*?(?=\\{1,2}n|$)/g;
+// A line of base64 may start with two slashes too, but no key starts before its own has ended.
+const KEY_START = String.raw`(?:(?!-----END|</|&lt;/|\\n).)*?(?:-----BEGIN|\{|<\w|&lt;\w)`;
+const COMMENT = String.raw` *(?:#|;|//[ -]|//${KEY_START})`;
+const COMMENT_LINE = RegExp(`^${COMMENT}.*`, 'gm');
+const ESCAPED_COMMENT_LINE = RegExp(String.raw`(^["']?|\\n)${COMMENT}.*?(?=\\{1,2}n|$)`, 'g');
 
 /** Keys are ASCII, so dropping NULs and blanking the rest undoes any Unicode encoding or BOM. */
 export function toAscii(saved: string | Bytes): string {
   let text = typeof saved === 'string' ? saved : latin1(saved);
-  // Half of a UTF-16 letter must not pass for a line end, which would end a comment early.
-  if (/^(\xff\xfe|\xfe\xff)/.test(text)) {
-    text = text.replace(/../gs, (unit) => (unit.includes('\0') ? unit : unit.replace(/\s/g, ' ')));
-  }
+  if (text.startsWith('\xff\xfe')) text = withoutLetters(text, /((?:.\0)*)((?:.[^\0])*)/gs);
+  else if (text.startsWith('\xfe\xff')) text = withoutLetters(text, /((?:\0.)*)((?:[^\0].)*)/gs);
   return text
     .replaceAll('\0', '')
     .replace(/\r\n?/g, '\n')
     .replace(/[^\n!-~]+/g, ' ');
+}
+
+/** Blanks what is not ASCII in UTF-16: half of a letter must not pass for a "#" or a line end. */
+function withoutLetters(bytes: string, asciiThenOther: RegExp): string {
+  return bytes.replace(asciiThenOther, (all, ascii: string, other: string) => {
+    // This is no letters, but a key that was appended in another encoding.
+    const isKey = /[A-Za-z\d+/]{32}/.test(other.replaceAll('\0', ''));
+    return isKey || other === '' ? all : `${ascii} `;
+  });
 }
 
 /** Undoes what JSON writers do to PEM, once or twice: PHP escapes "/", .NET "+" and Gson "=". */

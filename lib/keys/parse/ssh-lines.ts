@@ -3,11 +3,14 @@ import type { SealpackError } from '../../errors.js';
 import { decodeBase64, invalidKey, unsuitableKey } from '../key.js';
 import type { FoundKey } from './found-key.js';
 import { notAKey } from './not-a-key.js';
+import { PEM_BLOCK } from './pem.js';
+import { unescape } from './saved-text.js';
 import { damagedSshKey, readSshPublicKey } from './ssh-key.js';
 
 const KEY = /(?:ssh|ecdsa)-[\w@.-]{1,60} +(AAAA[^\s"',]*)/g;
 const RFC_4716 = /---- BEGIN SSH2 PUBLIC KEY ----(.*?)(---- END SSH2 PUBLIC KEY ----|$)/gs;
-const PEM_BLOCK = /-----BEGIN .*?(-----END |$)/gs;
+const QUOTED = /(?<!\\)"(\\.|[^"\\])*"/g;
+const OPTION_VALUE = RegExp(`=${QUOTED.source}`, 'g');
 
 /** What is left of a key that lost its start or its data, or a key of another kind. */
 const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
@@ -19,19 +22,24 @@ export function findSshKeys(text: string): FoundKey[] {
     .replace(PEM_BLOCK, lineEnds)
     .replace(RFC_4716, (block, body: string) => `ssh-key ${dataOf(body)}${lineEnds(block)}`)
     .split('\n');
-  const revoked = new Set(lines.filter((line) => /^ *@revoked/i.test(line)).flatMap(keyDataIn));
   const keys = lines.flatMap((line, index) => {
-    const read = readerOf(line, revoked);
-    return read ? [{ read, place: `line ${index + 1}` }] : [];
+    const read = readerOf(line);
+    return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
   });
   if (!lines.some((line) => !isComment(line) && line.search(KEY) !== -1)) return [];
-  return keys.length > 1 ? keys : keys.map(({ read }) => ({ read }));
+  return keys.length > 1 ? keys : keys.map(({ read, revokes }) => ({ read, revokes }));
 }
 
-const keyDataIn = (line: string) => Array.from(line.matchAll(KEY), ([, data]) => data);
+/** In JSON that has real line ends, a key's data still has its escapes. */
+function keyOf([, data = '']: RegExpExecArray): FoundKey {
+  return { read: async () => readSshPublicKey(decodeBase64(unescape(data).trim())) };
+}
 
-/** As in OpenSSH, a key that one line revokes is revoked on every line. */
-function readerOf(line: string, revoked: ReadonlySet<unknown>): FoundKey['read'] | undefined {
+function revokedBy(line: string): FoundKey[] {
+  return /^ *@revoked/i.test(line) ? Array.from(line.matchAll(KEY), keyOf) : [];
+}
+
+function readerOf(line: string): FoundKey['read'] | undefined {
   const refuse = (error: SealpackError) => () => Promise.reject(error);
   const [key, second] = line.matchAll(KEY);
   if (isComment(line)) return undefined;
@@ -40,7 +48,7 @@ function readerOf(line: string, revoked: ReadonlySet<unknown>): FoundKey['read']
     return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
   }
   if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  if (revoked.has(key[1]) || /cert-authority|@revoked/i.test(line.slice(0, key.index))) {
+  if (/cert-authority|@revoked/i.test(line.slice(0, key.index).replace(OPTION_VALUE, ''))) {
     return refuse(
       unsuitableKey(
         "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
@@ -48,18 +56,20 @@ function readerOf(line: string, revoked: ReadonlySet<unknown>): FoundKey['read']
       ),
     );
   }
-  return async () => readSshPublicKey(decodeBase64(key[1] ?? ''));
+  return keyOf(key).read;
 }
 
-/** Whether a line's key, if it has one, is commented out. Quoted options may hold any character. */
+/** Whether a line's key, if it has one, is commented out. Quoted values may hold any character. */
 function isComment(line: string): boolean {
   const [start = ''] = line.split(KEY, 1);
-  return /^ *(\/\/|;)|(^|[ "'])#/.test(start.replace(/="(\\.|[^"\\])*"/g, ''));
+  return /^ *(\/\/|;|"#)/.test(start) || /(^|[ "'])#/.test(start.replace(QUOTED, ''));
 }
 
 /** The base64 in the body of an RFC 4716 block, after its headers, whose lines may be continued. */
 function dataOf(body: string): string {
-  const lines = body.replace(/\\\n/g, '').split('\n');
+  // Where the line ends are lost, the data is known by its start.
+  const start = body.includes('\n') ? 0 : Math.max(0, body.indexOf(' AAAA'));
+  const lines = body.slice(start).replace(/\\\n/g, '').split('\n');
   return lines
     .filter((line) => !line.includes(':'))
     .join('')

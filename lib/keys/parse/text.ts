@@ -2,7 +2,7 @@
 import { fromBase64, type Bytes } from '../../util/bytes.js';
 import { invalidKey } from '../key.js';
 import { readDer } from './der-key.js';
-import { SEQUENCE } from './der.js';
+import { firstElement, SEQUENCE } from './der.js';
 import { OTHER_KEY, type Finding, type FoundKey } from './found-key.js';
 import { findInJson } from './jwk.js';
 import { notAKey, refuseContainer } from './not-a-key.js';
@@ -68,22 +68,25 @@ function findBySpelling(
     Object.entries(MARKS)
       .filter(([name, mark]) => name !== spelling && sshKeys.length === 0 && mark.test(plain))
       .map(() => OTHER_KEY);
+  const withOthers = ({ keys, passedOver = [] }: Finding, spelling: keyof typeof MARKS) => ({
+    keys,
+    passedOver: [...passedOver, ...othersThan(spelling)],
+  });
+  const unlessEmpty = (finding: Finding) => (finding.keys.length > 0 ? finding : undefined);
 
-  if (plain.includes('-----BEGIN ')) {
-    const { keys, passedOver } = findInPem(plain, sshKeys);
-    return keys.length > 0
-      ? { keys, passedOver: [...passedOver, ...othersThan('pem')] }
-      : undefined;
-  }
+  if (plain.includes('-----BEGIN '))
+    return unlessEmpty(withOthers(findInPem(plain, sshKeys), 'pem'));
   if (typeof saved !== 'string' && looksLikeDer(saved)) {
-    return { keys: [{ read: (context) => readDer(saved, context) }] };
+    const passedOver = saved.includes(SEQUENCE, firstElement(saved).whole.length)
+      ? [OTHER_KEY]
+      : [];
+    return { keys: [{ read: (context) => readDer(saved, context) }], passedOver };
   }
   if (sshKeys.length > 0) return { keys: sshKeys };
   if (MARKS.jwk.test(plain) || /"keys\\?"/.test(plain)) {
-    return { keys: findInJson(text), passedOver: othersThan('jwk') };
+    return withOthers(findInJson(text), 'jwk');
   }
-  const keys = MARKS.xml.test(plain) ? findInXml(plain) : [];
-  return keys.length > 0 ? { keys, passedOver: othersThan('xml') } : undefined;
+  return MARKS.xml.test(plain) ? unlessEmpty(withOthers(findInXml(plain), 'xml')) : undefined;
 }
 
 function fromBareBase64(text: string): Bytes | undefined {

@@ -1,6 +1,6 @@
 // The <RSAKeyValue> of .NET's ToXmlString, which is a JWK's numbers under other names.
 import { damagedKey } from '../key.js';
-import { numbered, type FoundKey } from './found-key.js';
+import { numbered, OTHER_KEY, type Finding } from './found-key.js';
 import { readJwk } from './jwk.js';
 
 const ELEMENTS = {
@@ -15,7 +15,7 @@ const ELEMENTS = {
 };
 
 /** The keys in some XML. It may be escaped, as in a web.config, and its names may have a prefix. */
-export function findInXml(text: string): FoundKey[] {
+export function findInXml(text: string): Finding {
   const xml = text
     .replace(/<!--.*?(-->|$)/gs, '')
     .replaceAll('&lt;', '<')
@@ -23,7 +23,11 @@ export function findInXml(text: string): FoundKey[] {
     .replace(/&#(x[ad]|1[03]);/gi, '')
     .replace(/<(\/?)\w+:/g, '<$1');
   const keys = xml.split('<RSAKeyValue').slice(1);
-  return numbered(keys.map((key) => ({ read: async () => readJwk(toJwk(key)) })));
+  return {
+    keys: numbered(keys.map((key) => ({ read: async () => readJwk(toJwk(key)) }))),
+    // An end tag too many has lost its start.
+    passedOver: xml.split('</RSAKeyValue').length > keys.length + 1 ? [OTHER_KEY] : [],
+  };
 }
 
 function toJwk(xml: string): object {
