@@ -1,5 +1,6 @@
+import { once } from 'node:events';
 import { appendFileSync, readdirSync, statSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { connect, createServer } from 'node:net';
 import { expect } from 'chai';
 import { CLI, start } from '../support/cli.ts';
 import { expectExit, expectSuccess, needsTerminal, useCommand } from '../support/command.ts';
@@ -66,9 +67,11 @@ describe('sealpack upload', () => {
     const server = await serve();
     write('damaged', flip(sealed, -1));
     write('changing', sealed);
-    const closed = createServer();
-    const nobody = `http://127.0.0.1:${await listen(closed)}/`;
-    closed.close();
+    // Nothing listens on a client's port, and no other spec can take it meanwhile.
+    const holder = createServer();
+    const client = connect(await listen(holder), '127.0.0.1');
+    await once(client, 'connect');
+    const nobody = `http://127.0.0.1:${client.localPort}/`;
     server.intercept = ({ url }) =>
       void (url.endsWith('?change') && appendFileSync(path('changing'), '!'));
     const cases = [
@@ -84,7 +87,7 @@ describe('sealpack upload', () => {
     ];
     const check = async ([args, status, message]) =>
       expectExit(await upload(...args), status, message);
-    await Promise.all(cases.map(check));
+    await Promise.all(cases.map(check)).finally(() => (client.destroy(), holder.close()));
     expect(server.calls).to.equal(0);
   });
 

@@ -199,8 +199,8 @@ for (const [name, kind] of Object.entries(GATES)) {
     });
 
     it("does not count the server's own slowness", async () => {
-      const options = { headerTimeout: 300, stallTimeout: 300, validate: () => sleep(350) };
-      const handler = async ({ body }) => (await sleep(350), (await buffer(body)).length);
+      const options = { headerTimeout: 1000, stallTimeout: 1000, validate: () => sleep(1100) };
+      const handler = async ({ body }) => (await sleep(1100), (await buffer(body)).length);
       const sealed = await encrypt(plaintext(MiB), writing);
       expect((await (await serve(options, { handler })).post(sealed)).json).to.equal(MiB);
     });
@@ -263,15 +263,14 @@ for (const [name, kind] of Object.entries(GATES)) {
     });
 
     it('lets go of a source after a refusal, also of one that comes too late', async () => {
-      for (const [delay, status] of [
-        [0, 415],
-        [300, 408],
-      ]) {
+      for (const isLate of [false, true]) {
         const stream = new ReadableStream({ start: (queue) => queue.enqueue(MP4) });
-        const source = delay ? sleep(delay, stream) : stream;
+        let arrive;
+        const source = isLate ? new Promise((resolve) => (arrive = resolve)) : stream;
         const server = await serve({ headerTimeout: 50 }, { prepare: () => ({ source }) });
-        expect((await server.post('form')).status).to.equal(status);
-        await source;
+        expect((await server.post('form')).status).to.equal(isLate ? 408 : 415);
+        arrive?.(stream);
+        await new Promise(setImmediate);
         await until(() => !stream.locked);
       }
     });

@@ -25,6 +25,7 @@ import {
   runWeb,
   seal,
   SEGMENT,
+  until,
 } from '../support/helpers.ts';
 import { key, recipients, signedBy, signWith, to } from '../support/keys.ts';
 
@@ -150,6 +151,7 @@ describe('a round trip', () => {
     for (const [index, stream] of chain().entries()) {
       stream.end(index === 0 ? bytes : sealed);
       await once(stream, 'header');
+      await until(() => stream.readableLength > 0);
       await sleep(100);
       expect(stream.readableLength).to.be.within(1, 2 * MiB);
       expect((await buffer(stream)).length).to.equal(index === 2 ? bytes.length : sealed.length);

@@ -368,7 +368,7 @@ describe('the resumable gate', () => {
       lock: () => new Promise((resolve) => (grant = resolve)),
       unlock: () => new Promise(() => unlocks++),
     };
-    const server = await serve({ stallTimeout: 100, locker: { newLock: () => lock } });
+    const server = await serve({ stallTimeout: 1000, locker: { newLock: () => lock } });
     const path = await server.create(size);
     expect((await server.head(path)).status).to.equal(423);
     grant();
@@ -394,7 +394,7 @@ describe('the resumable gate', () => {
   });
 
   it('runs the handler once for two clients, and tells the second to wait meanwhile', async () => {
-    const server = await serve({ stallTimeout: 200 });
+    const server = await serve({ stallTimeout: 1000 });
     const { handler } = server;
     let finish;
     server.handler = (upload) =>
@@ -403,9 +403,11 @@ describe('the resumable gate', () => {
     const first = server.patch(path, 0, sealed);
     await until(() => finish);
     expect((await server.head(path)).status).to.equal(423);
-    const second = server.patch(path, 0, sealed);
+    let second;
+    const served = until(async () => (second = await server.patch(path, 0, sealed)).status !== 423);
     finish();
-    expect(await (await second).json()).to.deep.equal(await (await first).json());
+    await served;
+    expect(await second.json()).to.deep.equal(await (await first).json());
     expect(server.calls).to.equal(1);
   });
 

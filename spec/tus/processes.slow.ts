@@ -73,10 +73,11 @@ describe('the resumable gate, in processes of its own', function () {
     const proxy = await cutAt(first.origin, []);
     const sent = upload(file, `${proxy.origin}/uploads`, PATIENT);
     await until(() => first.handled.length > 0);
-    await kill(first.child);
 
+    // It is up first, because each try of the client's in between would count as sent.
     const second = await startInstance();
     proxy.port = second.port;
+    await kill(first.child);
     await expectSaved(sent);
     expect(second.handled).to.deep.equal(first.handled);
     expect(proxy.passed).to.be.closeTo(sealed.length, 10_000);

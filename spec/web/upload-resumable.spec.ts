@@ -1,9 +1,8 @@
 import { Readable } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { SealpackError } from 'sealpack';
 import { upload } from 'sealpack/web';
-import { expectBytes, failure, flip, plaintext, refuses, seal } from '../support/helpers.ts';
+import { expectBytes, failure, flip, plaintext, refuses, seal, until } from '../support/helpers.ts';
 import { seeded, signedBy, signWith } from '../support/keys.ts';
 import { bytesSentTo, loseAnswer, useCuttingProxy, useTus } from '../support/tus.ts';
 
@@ -89,30 +88,55 @@ describe('upload, to a resumable gate', () => {
   });
 
   describe('when its last request gets no answer', () => {
-    const { setTimeout } = globalThis;
-    // A minute passes in 150 ms.
+    const real = { setTimeout, clearTimeout, fetch };
+    const minutes = new Map();
+    let underWay;
     beforeEach(() => {
-      globalThis.setTimeout = (call, delay, ...rest) =>
-        setTimeout(call, delay === 60_000 ? 150 : delay, ...rest);
+      minutes.clear();
+      underWay = 0;
+      globalThis.setTimeout = (call, delay, ...rest) => {
+        const timer = real.setTimeout(call, delay, ...rest);
+        if (delay === 60_000) minutes.set(timer, call);
+        return timer;
+      };
+      globalThis.clearTimeout = (timer) => (minutes.delete(timer), real.clearTimeout(timer));
+      globalThis.fetch = (...args) => (underWay++, real.fetch(...args).finally(() => underWay--));
     });
-    afterEach(() => (globalThis.setTimeout = setTimeout));
+    afterEach(() => Object.assign(globalThis, real));
+
+    /** Lets a minute pass, once the unanswered request is the only one under way. */
+    async function passMinute() {
+      await until(() => underWay === 1 && minutes.size === 1);
+      const [[timer, call]] = minutes;
+      clearTimeout(timer);
+      call();
+    }
 
     it('tries again if the connection has gone silent', async () => {
       const server = await serve();
-      server.intercept = (request) => isLastPatch(request) && !(server.intercept = undefined);
-      await upload(file, server.url, { ...QUICK, signal: AbortSignal.timeout(1800) });
+      server.intercept = async (request) =>
+        isLastPatch(request) && (await request.toArray()) && !(server.intercept = undefined);
+      const sent = upload(file, server.url, QUICK);
+      await until(() => !server.intercept);
+      await passMinute();
+      await passMinute();
+      await sent;
       expectBytes(server.handled[0], content);
     });
 
     it('waits for as long as the handler is at work', async () => {
-      const server = await serve({ stallTimeout: 50 });
+      const server = await serve({ stallTimeout: 1000 });
+      let finish;
       server.handler = async ({ body }) => {
         await body.toArray();
-        await sleep(700);
+        await new Promise((resolve) => (finish = resolve));
         return new Response('Done.');
       };
-      const { response } = await upload(file, server.url, { ...QUICK, retryDelays: [] });
-      expect([await response.text(), server.calls]).to.deep.equal(['Done.', 1]);
+      const sent = upload(file, server.url, { ...QUICK, retryDelays: [] });
+      await until(() => finish);
+      for (let minute = 0; minute < 3; minute++) await passMinute();
+      finish();
+      expect([await (await sent).response.text(), server.calls]).to.deep.equal(['Done.', 1]);
     });
   });
 
