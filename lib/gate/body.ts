@@ -28,21 +28,6 @@ export class VerifiedBody implements AsyncIterableIterator<Bytes> {
     if (this.#failure) throw this.#failure.error;
   }
 
-  /**
-   * Waits for a handler's result, but for no more than `timeout` ms once the body has failed. A
-   * handler that awaits the far end of a `pipe()` never hears of that.
-   */
-  async waitFor<T>(result: T | PromiseLike<T>, timeout: number): Promise<T> {
-    const outcome = deferred<T>();
-    Promise.resolve(result).then(outcome.resolve, outcome.reject);
-    this.ended.catch((error: unknown) => {
-      const timer = setTimeout(outcome.reject, timeout, error);
-      const stop = () => clearTimeout(timer);
-      outcome.promise.then(stop, stop);
-    });
-    return outcome.promise;
-  }
-
   /** After a failure, every call fails. A generator would seem to end cleanly. */
   async next(): Promise<IteratorResult<Bytes>> {
     try {

@@ -66,6 +66,12 @@ describe("the command's key files", () => {
       [asXml(publicJwk(to)) + asXml(publicJwk(other)).slice(1), passedOver],
       [`# server ${to.replaceAll('\n', ' ')}`, /on a comment line/],
       [`${to}${key}${other.replaceAll('PUBLIC KEY', 'CERTIFICATE REQUEST')}`],
+      [
+        JSON.stringify({
+          pem: to,
+          name: 'projects/acme/locations/global/keyRings/themes/cryptoKeys/server',
+        }),
+      ],
       [`SHA-256 ${'c0ffee42'.repeat(8)}\n${to}`],
       [Buffer.concat([der(to), Buffer.from('\r\n\0')])],
     ];

@@ -1,6 +1,6 @@
 import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js';
 import { expect } from 'chai';
-import { encrypt, loadKey, readHeader } from 'sealpack';
+import { encrypt, generateKeyPair, loadKey, readHeader } from 'sealpack';
 import { forge, senderField } from '../support/forge.ts';
 import { failure, refuses } from '../support/helpers.ts';
 import { asXml, publicJwk } from '../support/key-forms.ts';
@@ -74,6 +74,16 @@ describe('signedBy', () => {
       await distrusts(Buffer.concat([start, Buffer.from(`# ${line}\n`)]));
     });
 
+    it('reads a JWK that was appended so, whatever its letters', async () => {
+      const start = Buffer.from(`\ufeff${JSON.stringify(other)}\n`, 'utf16le');
+      for (let index = 0; index < 10; index++) {
+        const pair = await generateKeyPair('ed25519');
+        const appended = Buffer.from(JSON.stringify(publicJwk(pair.publicKey)));
+        const sealed = await encrypt('', { to: kms, signWith: pair.privateKey });
+        await readHeader(sealed, { signedBy: Buffer.concat([start, appended]) });
+      }
+    });
+
     it('reads an OpenSSH key in indented JSON, or in RFC 4716 without its line ends', async () => {
       const json = JSON.stringify({ key: `${line}\n` }, undefined, 2);
       await trusts(json.replaceAll('/', '\\/'));
@@ -94,6 +104,8 @@ describe('signedBy', () => {
       }
       await distrusts(`${otherLine}\n${line} old\n@revoked * ${line}\n`);
       await distrusts(`${otherLine}\n${signedBy}@revoked * ${line}\n`);
+      await distrusts(`${otherLine}\n@revoked * # lost laptop ${line}\n${line}\n`);
+      await distrusts(`{"ann": "${otherLine}",\n"bob": 1, "#old": "${line}"}`);
       // One byte of this letter is that of a line end.
       await distrusts(Buffer.from(`\ufeff${otherLine}\n# 上 ${line}\n`, 'utf16le'));
     });

@@ -5,6 +5,9 @@ import { decryptPem } from './encrypted.js';
 import { numbered, OTHER_KEY, type FoundKey } from './found-key.js';
 import { PEM_BLOCK, pemBlocks, toPem, type PemBlock } from './pem.js';
 
+/** How DER or an OpenSSH key starts in base64: what is left of a key whose armour is damaged. */
+const BARE_KEY = /(?<![\w+/])(M[A-I]|AAAA)[A-Za-z\d+/]{54}/;
+
 /**
  * The private keys in PEM text, else its public keys, else its first certificate. The others of a
  * chain are no list: an issuer is neither a recipient nor a sender.
@@ -28,17 +31,11 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   const hasOther =
     labelled(/REQUEST|PKCS7|PGP|KEY(?<!PUBLIC KEY)|KEY./).length > 0 ||
     text.split('-----END ').length > blocks.length + 1 ||
-    (sshKeys.length === 0 && hasStrayKey(text));
+    (sshKeys.length === 0 && BARE_KEY.test(text.replace(PEM_BLOCK, ' ')));
   return {
     keys: numbered(publicKeys.length > 0 ? publicKeys : certificates.slice(0, 1).map(found)),
     passedOver: hasOther ? [...leaves, OTHER_KEY] : leaves,
   };
-}
-
-/** Whether a key whose armour is damaged or gone lies between the blocks. A digest in hex is none. */
-function hasStrayKey(text: string): boolean {
-  const runs = text.replace(PEM_BLOCK, ' ').match(/[A-Za-z\d+/]{56,}/g) ?? [];
-  return runs.some((run) => /[^A-Fa-f\d]/.test(run));
 }
 
 async function readBlock(block: PemBlock, context: KeyContext): Promise<KeyParts> {

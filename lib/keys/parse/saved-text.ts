@@ -2,7 +2,7 @@
 import { latin1, type Bytes } from '../../util/bytes.js';
 
 // A line of base64 may start with two slashes too, but no key starts before its own has ended.
-const KEY_START = String.raw`(?:(?!-----END|</|&lt;/|\\n).)*?(?:-----BEGIN|\{|<\w|&lt;\w)`;
+const KEY_START = String.raw`(?:(?!-----END|(?:<|&lt;)\\*/|\\n).)*?(?:-----BEGIN|\{|<\w|&lt;\w)`;
 const COMMENT = String.raw` *(?:#|;|//[ -]|//${KEY_START})`;
 const COMMENT_LINE = RegExp(`^${COMMENT}.*`, 'gm');
 const ESCAPED_COMMENT_LINE = RegExp(String.raw`(^["']?|\\n)${COMMENT}.*?(?=\\{1,2}n|$)`, 'g');
@@ -22,7 +22,7 @@ export function toAscii(saved: string | Bytes): string {
 function withoutLetters(bytes: string, asciiThenOther: RegExp): string {
   return bytes.replace(asciiThenOther, (all, ascii: string, other: string) => {
     // This is no letters, but a key that was appended in another encoding.
-    const isKey = /[A-Za-z\d+/]{32}/.test(other.replaceAll('\0', ''));
+    const isKey = /[\w+/-]{32}/.test(other.replaceAll('\0', ''));
     return isKey || other === '' ? all : `${ascii} `;
   });
 }

@@ -9,6 +9,7 @@ import { damagedSshKey, readSshPublicKey } from './ssh-key.js';
 
 const KEY = /(?:ssh|ecdsa)-[\w@.-]{1,60} +(AAAA[^\s"',]*)/g;
 const RFC_4716 = /---- BEGIN SSH2 PUBLIC KEY ----(.*?)(---- END SSH2 PUBLIC KEY ----|$)/gs;
+const REVOKED = /^ *@revoked/i;
 const QUOTED = /(?<!\\)"(\\.|[^"\\])*"/g;
 const OPTION_VALUE = RegExp(`=${QUOTED.source}`, 'g');
 
@@ -36,7 +37,7 @@ function keyOf([, data = '']: RegExpExecArray): FoundKey {
 }
 
 function revokedBy(line: string): FoundKey[] {
-  return /^ *@revoked/i.test(line) ? Array.from(line.matchAll(KEY), keyOf) : [];
+  return REVOKED.test(line) ? Array.from(line.matchAll(KEY), keyOf) : [];
 }
 
 function readerOf(line: string): FoundKey['read'] | undefined {
@@ -59,10 +60,11 @@ function readerOf(line: string): FoundKey['read'] | undefined {
   return keyOf(key).read;
 }
 
-/** Whether a line's key, if it has one, is commented out. Quoted values may hold any character. */
+/** Whether a line's key, if it has one, is commented out. Within quotes, only a first "#" counts. */
 function isComment(line: string): boolean {
   const [start = ''] = line.split(KEY, 1);
-  return /^ *(\/\/|;|"#)/.test(start) || /(^|[ "'])#/.test(start.replace(QUOTED, ''));
+  const bare = start.replace(OPTION_VALUE, '').replace(QUOTED, (quoted) => quoted.slice(0, 2));
+  return !REVOKED.test(line) && /^ *(\/\/|;)|(^|[ "'])#/.test(bare);
 }
 
 /** The base64 in the body of an RFC 4716 block, after its headers, whose lines may be continued. */
