@@ -8,7 +8,9 @@ export class BodyStream {
   readonly stream: ReadableStream<Bytes>;
   readonly #verified: VerifiedBody;
   readonly #stallTimeout: number;
+  #reads = 0;
   #isReading = false;
+  #isFinishing = false;
   #isCancelled = false;
   #wake: (() => void) | undefined;
 
@@ -19,6 +21,7 @@ export class BodyStream {
       this.#isReading = true;
       const next = await verified.next().finally(() => {
         this.#isReading = false;
+        this.#reads++;
         this.#wake?.();
       });
       if (next.done) controller.close();
@@ -36,18 +39,26 @@ export class BodyStream {
     return this.stream.locked && !this.#isCancelled;
   }
 
-  /** Waits for `work`, or until the stream is found with no reader: `work` may need its end. */
-  async unlessUnread(work: Promise<void>): Promise<void> {
-    const unread = deferred<undefined>();
+  /**
+   * Waits for `work`, which may need the package's end, for as long as somebody reads toward that.
+   *
+   * @throws TypeError if the handler holds the stream and has stopped reading.
+   */
+  async whileRead(work: Promise<void>): Promise<void> {
+    const idle = deferred<undefined>();
+    let reads = this.#reads;
     const timer = setInterval(() => {
-      if (!this.hasReader) unread.resolve(undefined);
+      if (this.#isFinishing || this.#isReading || reads !== this.#reads) reads = this.#reads;
+      else if (this.hasReader) idle.reject(halfRead());
+      else idle.resolve(undefined);
     }, this.#stallTimeout);
-    await Promise.race([work, unread.promise]).finally(() => clearInterval(timer));
+    await Promise.race([work, idle.promise]).finally(() => clearInterval(timer));
   }
 
   /** Waits for the handler's reader, if it still has one, and verifies whatever that leaves. */
   async finish(): Promise<void> {
     const verified = this.#verified;
+    this.#isFinishing = true;
     while (!verified.isWhole && this.hasReader) {
       verified.throwIfFailed();
       await this.#headway();
@@ -61,9 +72,8 @@ export class BodyStream {
   #headway(): Promise<void> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {
-        const remedy = 'Read it to its end, or cancel it, before you return.';
         if (this.#isReading || !this.hasReader) resolve();
-        else reject(new TypeError(`The handler answered, and holds "body" half read. ${remedy}`));
+        else reject(halfRead());
       }, this.#stallTimeout);
       this.#wake = () => {
         clearTimeout(timer);
@@ -71,4 +81,9 @@ export class BodyStream {
       };
     });
   }
+}
+
+function halfRead(): TypeError {
+  const remedy = 'Read it to its end, or cancel it, before you return.';
+  return new TypeError(`The handler answered, and holds "body" half read. ${remedy}`);
 }

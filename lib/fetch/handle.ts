@@ -40,8 +40,7 @@ export async function handle(
   const verified = new VerifiedBody(accepted);
   const body = new BodyStream(verified, stallTimeout);
   try {
-    const result = handler({ header: accepted.header, body: body.stream });
-    const response: unknown = await verified.waitFor(result, stallTimeout);
+    const response: unknown = await handler({ header: accepted.header, body: body.stream });
     verified.throwIfFailed();
     if (!isResponse(response)) {
       throw new TypeError(`The handler must return a Response; it returned ${kindOf(response)}.`);
@@ -66,7 +65,7 @@ async function holdBack(
   }
 
   const { stream, full, over } = readAhead(response.body, body, verified);
-  await body.unlessUnread(Promise.race([full, verified.ended]));
+  await body.whileRead(Promise.race([full, verified.ended]));
   // A long answer may be made from the body, which then cannot end until the answer is read.
   if (!body.hasReader) await body.finish();
 

@@ -79,7 +79,7 @@ export function createGate<R extends NodeRequest = IncomingMessage>(
         const claims = claimsOf((name) => request.headers[name]?.toString(), !source);
         const accepted = await policy.accept(input, claims);
         if (claims.isPreflight) ownAnswer = PREFLIGHT_PASSED;
-        else await handle(accepted, { request, response }, handler, bounds.stallTimeout);
+        else await handle(accepted, request, response, handler);
       } catch (error) {
         ownAnswer = policy.refuse(error, request);
       }
@@ -99,9 +99,9 @@ export function createGate<R extends NodeRequest = IncomingMessage>(
 
 async function handle(
   accepted: Started<Header>,
-  { request, response }: { request: NodeRequest; response: NodeResponse },
+  request: NodeRequest,
+  response: NodeResponse,
   handler: (upload: Upload) => unknown,
-  stallTimeout: number,
 ): Promise<void> {
   const verified = new VerifiedBody(accepted);
   const body = Readable.from(verified, { objectMode: false });
@@ -109,7 +109,8 @@ async function handle(
   ended.catch(() => undefined);
 
   try {
-    await verified.waitFor(handler({ header: accepted.header, body }), stallTimeout);
+    // With no deadline: were the gate to answer first, the handler's own answer would throw.
+    await handler({ header: accepted.header, body });
     // A handler that only piped the body, and returned, has not seen its error.
     if (!response.writableEnded) {
       await Promise.race([ended, finished(response).catch(() => undefined)]);

@@ -131,21 +131,40 @@ describe('saveFile', () => {
     }
   });
 
-  it('fails for an HTTP/2 request that is cancelled after its answer', async () => {
+  for (const [how, headers, end] of [
+    ['is cancelled', {}, (stream) => addAbortSignal(AbortSignal.abort(), stream)],
+    ['stops short of its length', { 'content-length': 1000 }, (stream) => stream.destroy()],
+  ]) {
+    it(`fails for an HTTP/2 request that ${how} after its answer`, async () => {
+      const server = http2.createServer();
+      const client = http2.connect(`http://127.0.0.1:${await listen(server)}`);
+      try {
+        const stream = client.request({ ':method': 'POST', ...headers }).on('error', () => {});
+        stream.on('response', () => end(stream)).write('the start');
+        const [request, response] = await once(server, 'request');
+        const saving = saveFile(request, path('out'));
+        response.writeHead(202).end();
+        await refuses(saving, 'TRUNCATED');
+        expectUntouched();
+      } finally {
+        client.destroy();
+        server.close();
+      }
+    });
+  }
+
+  it('saves a whole HTTP/2 request, and the rest of one that was begun', async () => {
     const server = http2.createServer();
     const client = http2.connect(`http://127.0.0.1:${await listen(server)}`);
     try {
-      const stop = new AbortController();
-      const stream = client.request({ ':method': 'POST' }, { signal: stop.signal });
-      stream
-        .on('error', () => {})
-        .on('response', () => stop.abort())
-        .write('the start');
-      const [request, response] = await once(server, 'request');
-      const saving = saveFile(request, path('out'));
-      response.writeHead(202).end();
-      await refuses(saving, 'TRUNCATED');
-      expectUntouched();
+      for (const taken of [0, 4]) {
+        client.request({ ':method': 'POST', 'content-length': bytes.length }).end(bytes);
+        const [request] = await once(server, 'request');
+        await once(request, 'readable');
+        request.read(taken);
+        await saveFile(request, path('out'));
+        expectBytes(read(), bytes.subarray(taken));
+      }
     } finally {
       client.destroy();
       server.close();

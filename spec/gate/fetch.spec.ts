@@ -10,7 +10,6 @@ import {
   flip,
   MiB,
   MP4,
-  never,
   plaintext,
   refuses,
   ROOT,
@@ -170,9 +169,29 @@ describe('sealpack/fetch', () => {
     expect(responses.map(({ status }) => status)).to.eql([200, 422]);
   });
 
-  it('answers for a handler that never returns once its body has failed', async () => {
-    const handler = ({ body }) => buffer(body).catch(never);
-    expect((await send(damaged, handler, { stallTimeout: 1000 })).status).to.equal(422);
+  it('waits beyond stallTimeout for a steady upload, whoever reads it', async () => {
+    async function* relocking(body) {
+      for (let done; !done; await sleep(20)) {
+        const reader = body.getReader();
+        ({ done } = await reader.read());
+        reader.releaseLock();
+      }
+      yield Buffer.from('Read.');
+    }
+    const gate = gateWith({ stallTimeout: 1000 });
+    const answers = [(body) => ReadableStream.from(relocking(body)), () => 'Read.'].map(
+      async (answer) => {
+        const { request } = requestOf(cut(good, 65536), 75);
+        return (await gate.fetch(request, ({ body }) => new Response(answer(body)))).text();
+      },
+    );
+    expect(await Promise.all(answers)).to.eql(['Read.', 'Read.']);
+  });
+
+  it('tells onError of a body that is held half read behind an answer that never ends', async () => {
+    const handler = async ({ body }) => (await readsOnce(body), new Response(new ReadableStream()));
+    expect((await send(good, handler, { stallTimeout: 1000 })).status).to.equal(500);
+    expect(errors[0].message).to.match(/half read/);
   });
 
   it('tells onError of an answer that fails while it is held back', async () => {

@@ -46,13 +46,6 @@ describe('the gate on HTTP/1.1', () => {
       expect((await server.post(good)).status).to.equal(201);
     });
 
-    it('answers for one that waits for the far end of a pipe whose body has failed', async () => {
-      const server = await serve({ stallTimeout: 1000 }, (gate, request, response) =>
-        gate.receive(request, response, ({ body }) => buffer(body.pipe(new PassThrough()))),
-      );
-      expect((await server.post(flip(good, -1))).json.code).to.equal('ERR_SEALPACK_BODY_TAMPERED');
-    });
-
     it('fails the body of one that only piped it when the client goes away', async () => {
       let error;
       const server = await handling(({ body }) => {

@@ -1,4 +1,5 @@
 // A user's stream, of Node's kind or the web's, as something to read to its true end.
+import type { Http2ServerRequest } from 'node:http2';
 import { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { fault } from '../../errors.js';
@@ -26,6 +27,7 @@ const alreadyRead = () => new TypeError('"source" has already been read to its e
 /** Takes a stream over at once, so that none of its bytes or errors can pass unseen. */
 export function takeStream(stream: ByteStream): StreamSource {
   const cursor = cursorOf(stream);
+  let owed = declaredLength(stream);
   // The first read also halts a Node stream that is flowing.
   const first = cursor.next();
   first.catch(() => undefined);
@@ -35,9 +37,11 @@ export function takeStream(stream: ByteStream): StreamSource {
       if (!isUint8Array(next.value)) {
         throw new TypeError(`"source" must give bytes, but it gave a ${kindOf(next.value)}.`);
       }
+      owed -= next.value.length;
       yield next.value as Bytes;
     }
-    if (wasReset(stream)) throw fault('TRUNCATED', 'The stream was aborted before its end.');
+    if (owed > 0 || wasReset(stream))
+      throw fault('TRUNCATED', 'The stream was aborted before its end.');
   }
 
   return {
@@ -45,6 +49,12 @@ export function takeStream(stream: ByteStream): StreamSource {
     // Nobody waits for this: a source that is stuck in a read may never answer.
     cancel: (reason) => void Promise.allSettled([cursor.cancel(reason)]),
   };
+}
+
+/** What an unread HTTP/2 request says it has, or 0. Nothing else shows a reset with "no error". */
+function declaredLength(stream: ByteStream): number {
+  const { httpVersionMajor, readableDidRead, headers } = stream as Partial<Http2ServerRequest>;
+  return httpVersionMajor === 2 && !readableDidRead ? Number(headers?.['content-length'] ?? 0) : 0;
 }
 
 /** The streams of node:http2 end cleanly even when the other side has given up. */
