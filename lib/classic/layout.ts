@@ -27,7 +27,7 @@ export function decodeClassicPreamble(bytes: Bytes, flag: string): { start: numb
   if (isPackage(text)) {
     throw fault(
       'NOT_A_PACKAGE',
-      'This is a sealpack package, not a classic file. Use DecryptStream.',
+      'This is a sealpack package, not a classic file. Use DecryptStream, or "sealpack decrypt".',
     );
   }
   const isPadded = /^[\0 ]+$/.test(text.slice(flag.length, FLAG_LENGTH));

@@ -79,6 +79,20 @@ describe("the command's input and output", () => {
     });
   }
 
+  it('leave no partial file after a second signal during the removal, as timeout sends', async () => {
+    const twice = `const fs = require('node:fs');
+      const { rmSync } = fs;
+      fs.rmSync = (...args) => (process.kill(process.pid, 'SIGTERM'), rmSync(...args));`;
+    write('twice.cjs', twice);
+    const args = ['--require', './twice.cjs', CLI, 'decrypt', '-o', 'out', '--key', 'server.key'];
+    const { child, done } = start(process.execPath, args, { cwd: path(), input: null });
+    child.stdin.write(sealed.subarray(0, MiB));
+    await until(() => added().length === 3);
+    child.kill('SIGTERM');
+    expect(await done).to.include({ signal: 'SIGTERM', stderr: '' });
+    expect(added()).to.eql(['sealed', 'twice.cjs']);
+  });
+
   describe('on devices that fail', () => {
     before(function () {
       needs(this, '/dev/full', existsSync('/dev/full'));

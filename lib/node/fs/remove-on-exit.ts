@@ -42,10 +42,11 @@ function updateListeners(): void {
 
 function onSignal(signal: NodeJS.Signals): void {
   const isAlone = process.listenerCount(signal) === 1;
+  // While this still listens, a second signal cannot cut the removal short.
+  if (isAlone) removeAll();
   // Step aside: other libraries also count listeners to decide whether to exit.
   process.off(signal, onSignal);
   if (isAlone) {
-    removeAll();
     if (isInit()) exitAsIfKilled(signal);
     process.kill(process.pid, signal);
     return;
