@@ -11,7 +11,7 @@ import { join } from 'node:path';
 import { atLeast, atMost, median, table, targets, whole } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
-import { alternate, child, exec, pathOf, writeSample } from '../support/run.js';
+import { alternate, child, exec, pathOf, warm, writeSample } from '../support/run.js';
 
 const TREE_FILES = scaled(10_000, 1000);
 const FILE_SIZE = scaled(5 * GiB, 64 * MiB);
@@ -48,7 +48,7 @@ export async function run(cwd) {
   await writeSample(join(cwd, 'file', 'large.zip'), FILE_SIZE);
   writeFileSync(join(cwd, 'file', 'manifest.json'), '{ "version": 2 }');
 
-  const [tree, file] = [await race(shell, 'tree'), await race(shell, 'file')];
+  const [tree, file] = [await race(shell, cwd, 'tree'), await race(shell, 'file')];
   const [ofTree, ofFile] = [await costs(cwd, 'tree'), await costs(cwd, 'file', 'manifest.json')];
   const few = await costs(cwd, tinyFiles(cwd, FEW_ENTRIES));
   const many = await costs(cwd, tinyFiles(cwd, 10 * FEW_ENTRIES));
@@ -105,16 +105,17 @@ export async function run(cwd) {
 }
 
 /** The median seconds of each contender, to seal a folder and to extract it. */
-async function race(shell, folder) {
+async function race(shell, cwd, folder) {
   const results = await alternate(ROUNDS[folder], CONTENDERS, async ({ seal, extract }) => {
     const env = { IN: folder };
-    async function seconds(line) {
+    async function seconds(line, input) {
       await shell('sync -f .');
+      await warm(join(cwd, input));
       const start = performance.now();
       await shell(line, env);
       return (performance.now() - start) / 1000;
     }
-    const result = { seal: await seconds(seal), extract: await seconds(extract) };
+    const result = { seal: await seconds(seal, folder), extract: await seconds(extract, 'sealed') };
     await shell('diff -r "$IN" out && rm -r out sealed', env);
     return result;
   });

@@ -15,6 +15,7 @@ import { growthDuring, withPage } from '../support/browser.js';
 import { atLeast, atMost, median, spread, table, targets, whole } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
+import { warm } from '../support/run.js';
 
 const STREAM_SIZE = scaled(256 * MiB, 16 * MiB);
 const FILE_SIZE = scaled(2 * GiB, 32 * MiB);
@@ -31,13 +32,16 @@ const CONTENDERS = [
   ['age', 'age', {}, STREAM_SIZE / 8],
 ];
 
-async function measureStreams({ call, version }) {
+async function measureStreams({ call, version, profile }) {
   await call('makeFile', STREAM_SIZE);
   for (const contender of CONTENDERS) await call('prepare', ...contender);
   const streams = Object.fromEntries(CONTENDERS.map(([label]) => [label, []]));
   const holds = [];
   for (let round = 0; round < ROUNDS; round++) {
-    for (const [label] of CONTENDERS) streams[label].push(await call('stream', label));
+    for (const [label] of CONTENDERS) {
+      await warm(profile);
+      streams[label].push(await call('stream', label));
+    }
     holds.push(await call('otherHolds', BYTES_SIZE));
   }
   return { version, streams, holds };

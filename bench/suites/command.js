@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { atLeast, median, spread, table, targets } from '../support/figures.js';
 import { GiB, MiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
-import { alternate, exec, expectDigest, pathOf, writeSample } from '../support/run.js';
+import { alternate, exec, expectDigest, pathOf, warm, writeSample } from '../support/run.js';
 
 const SIZE = scaled(2 * GiB, 256 * MiB);
 
@@ -45,6 +45,7 @@ export async function run(cwd) {
   async function time(line, [command, input]) {
     const script = `set -o pipefail; TIMEFORMAT='%R %U %S'; time { ${line}; }`;
     const env = { ...process.env, IN: input, LC_ALL: 'C' };
+    await warm(join(cwd, input));
     const { stderr } = await exec('bash', ['-c', script, 'bash', ...command], { cwd, env });
     const [seconds, user, system] = stderr.trim().split('\n').at(-1).split(' ').map(Number);
     return { rate: SIZE / MiB / seconds, processor: (user + system) / (SIZE / GiB) };

@@ -28,7 +28,7 @@ export async function withPage(name, profile, work) {
     await page.goto(`http://127.0.0.1:${server.address().port}/`);
     const call = (job, ...values) => page.evaluate(`bench.${job}(...${JSON.stringify(values)})`);
     const [version] = context.browser().version().match(/\d+/);
-    return await work({ call, page, pid, version });
+    return await work({ call, page, pid, version, profile });
   } finally {
     await context.close();
     server.close().closeAllConnections();

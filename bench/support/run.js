@@ -32,6 +32,16 @@ export async function alternate(rounds, entries, measureOne) {
   return results;
 }
 
+/**
+ * Reads a file or a folder into the page cache. Call it before each timed run: some virtual
+ * machines evict what has lain unread for a minute, however much memory is free.
+ */
+export async function warm(path) {
+  // A browser may remove a file of its profile meanwhile.
+  const line = 'test -e "$1" && { find "$1" -type f -exec cat {} + > /dev/null || true; }';
+  await exec('bash', ['-c', line, 'bash', path]);
+}
+
 /** Writes bytes that do not compress, syncs them, and gives their digest. */
 export async function writeSample(path, size) {
   const noise = createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16));

@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { MiB } from './measure.js';
-import { child, exec, expectDigest, writeSample } from './run.js';
+import { child, exec, expectDigest, warm, writeSample } from './run.js';
 
 /** Gives two jobs for each contender, on `size` bytes: to encrypt, and to decrypt. */
 export async function prepareJobs(contenders, folder, size) {
@@ -17,6 +17,7 @@ export async function prepareJobs(contenders, folder, size) {
 
 /** Gives what the job's process measured, and its `rate` in MiB/s. */
 export async function runJob(job, size, highWaterMark) {
+  await warm(job.from);
   const result = await child('stream', { ...job, to: devNull, highWaterMark });
   if (result.written < size) throw new Error(`${job.name} gave too little output.`);
   return { ...result, rate: size / MiB / result.seconds };
