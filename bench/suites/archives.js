@@ -48,7 +48,7 @@ export async function run(cwd) {
   await writeSample(join(cwd, 'file', 'large.zip'), FILE_SIZE);
   writeFileSync(join(cwd, 'file', 'manifest.json'), '{ "version": 2 }');
 
-  const [tree, file] = [await race(shell, cwd, 'tree'), await race(shell, 'file')];
+  const [tree, file] = [await race(shell, cwd, 'tree'), await race(shell, cwd, 'file')];
   const [ofTree, ofFile] = [await costs(cwd, 'tree'), await costs(cwd, 'file', 'manifest.json')];
   const few = await costs(cwd, tinyFiles(cwd, FEW_ENTRIES));
   const many = await costs(cwd, tinyFiles(cwd, 10 * FEW_ENTRIES));
