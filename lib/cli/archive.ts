@@ -83,6 +83,9 @@ async function list(path: string, flags: ArchiveFlags): Promise<void> {
 async function extract(path: string, flags: ArchiveFlags & { output: string }): Promise<void> {
   const { output } = flags;
   if (output === '' || output === '-') throw new UsageError('-o needs the name of a folder.');
+  // Before anyone is asked for a passphrase.
+  const { checkDestination } = await import('../zip/staged-folder.js');
+  await checkDestination(output);
   await withArchive(path, flags, (archive) =>
     withProgressBar((onProgress) => archive.extract(output, { onProgress })),
   );

@@ -23,11 +23,7 @@ export async function fillFolder(
   mode: number | undefined,
   fill: (staging: string) => Promise<void>,
 ): Promise<void> {
-  const existing = await statIfPresent(path);
-  // The folder goes where a symbolic link points, and the link stays.
-  const { path: target } = await followLinks(path);
-  if (existing) await checkReplaceable(path, target, existing);
-
+  const { target, existing } = await checkDestination(path);
   const staging = join(dirname(target), `.sealpack-${randomBytes(8).toString('hex')}.tmp`);
   const forget = removeOnExit(staging);
   try {
@@ -48,6 +44,15 @@ export async function fillFolder(
     forget();
   }
   await syncDirectory(dirname(target));
+}
+
+/** Finds where the folder would go, and refuses a place that it cannot take. Changes nothing. */
+export async function checkDestination(path: string) {
+  const existing = await statIfPresent(path);
+  // The folder goes where a symbolic link points, and the link stays.
+  const { path: target } = await followLinks(path);
+  if (existing) await checkReplaceable(path, target, existing);
+  return { target, existing };
 }
 
 async function checkReplaceable(path: string, target: string, existing: BigIntStats) {

@@ -81,6 +81,12 @@ describe('sealpack, with folders,', () => {
       });
     }
 
+    it('refuses a folder with content before it wants a passphrase', async () => {
+      write('sealed', await encrypt(makeZip(['a']), { passphrase: 'open sesame' }));
+      const result = await cli('extract sealed -o . --passphrase-file missing');
+      expectExit(result, 1, /\[ENOTEMPTY\]/);
+    });
+
     it("does not pull the current folder from under the user's shell", async () => {
       await writeArchive(['a']);
       mkdirSync(path('here'));
