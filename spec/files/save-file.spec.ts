@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
 import { addAbortSignal, PassThrough, pipeline, Readable } from 'node:stream';
@@ -112,6 +113,73 @@ describe('saveFile', () => {
     source.write(bytes, () => source.destroy());
     expect(await saving).to.include({ code: 'ERR_STREAM_PREMATURE_CLOSE' });
     expectUntouched();
+  });
+
+  for (const [framing, headers] of [
+    ['a length', { 'content-length': bytes.length }],
+    ['chunks', {}],
+  ]) {
+    describe(`on an HTTP/1 request with ${framing} that is answered early`, () => {
+      let server, client, request, response;
+      const answer = () => once((response.writeHead(202).end(), client), 'response');
+      beforeEach(async () => {
+        server = http.createServer();
+        const port = await listen(server);
+        client = http.request({ host: '127.0.0.1', port, method: 'POST', headers });
+        client.on('error', () => {}).write(bytes.subarray(0, 100));
+        [request, response] = await once(server, 'request');
+      });
+      afterEach(() => {
+        client.destroy();
+        server.close().closeAllConnections();
+      });
+
+      it('saves all of it, and leaves no listener on the connection', async () => {
+        const { socket } = request;
+        const listeners = socket.listeners('close');
+        const saving = saveFile(request, path('out'));
+        await answer();
+        client.end(bytes.subarray(100));
+        await saving;
+        expectBytes(read(), bytes);
+        expect(listeners).to.include.members(socket.listeners('close'));
+      });
+
+      it('refuses it once Node has begun to discard it', async () => {
+        await answer();
+        const saving = failure(saveFile(request, path('out')));
+        client.end(bytes.subarray(100));
+        expect(await saving)
+          .to.be.instanceOf(TypeError)
+          .and.match(/before you answer/);
+        expectUntouched();
+      });
+
+      for (const when of ['before', 'during']) {
+        it(`fails if the client leaves ${when} the call`, async () => {
+          await once(request, 'readable');
+          request.read(1);
+          const save = () => failure(saveFile(request, path('out')));
+          const saving = when === 'during' ? save() : undefined;
+          await answer();
+          client.destroy();
+          await until(() => request.socket?.closed ?? true);
+          expect(await (saving ?? save())).to.include({ code: 'ERR_STREAM_PREMATURE_CLOSE' });
+          expectUntouched();
+        });
+      }
+    });
+  }
+
+  it('saves the empty answer to a HEAD request, whatever length it states', async () => {
+    const server = http.createServer((_, response) =>
+      response.setHeader('content-length', 9).end(),
+    );
+    const port = await listen(server);
+    const client = http.request({ host: '127.0.0.1', port, method: 'HEAD', agent: false }).end();
+    const [response] = await once(client, 'response');
+    await saveFile(response, path('out')).finally(() => server.close());
+    expect(read()).to.have.length(0);
   });
 
   it('fails for an HTTP/2 request whose client has given up, which Node ends cleanly', async () => {

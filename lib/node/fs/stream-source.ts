@@ -1,10 +1,10 @@
 // A user's stream, of Node's kind or the web's, as something to read to its true end.
-import type { Http2ServerRequest } from 'node:http2';
 import { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { fault } from '../../errors.js';
 import { isRecord, kindOf } from '../../util/arguments.js';
 import type { Bytes } from '../../util/bytes.js';
+import { closeWithConnection, declaredLength, isBeingDiscarded, wasReset } from './http-ends.js';
 
 /** What `saveFile` reads: a Node stream, a web stream, or any other async iterable of bytes. */
 export type ByteStream = Readable | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>;
@@ -51,20 +51,6 @@ export function takeStream(stream: ByteStream): StreamSource {
   };
 }
 
-/** What an unread HTTP/2 request says it has, or 0. Nothing else shows a reset with "no error". */
-function declaredLength(stream: ByteStream): number {
-  const { httpVersionMajor, readableDidRead, headers } = stream as Partial<Http2ServerRequest>;
-  return httpVersionMajor === 2 && !readableDidRead ? Number(headers?.['content-length'] ?? 0) : 0;
-}
-
-/** The streams of node:http2 end cleanly even when the other side has given up. */
-function wasReset(stream: ByteStream): boolean {
-  if ('aborted' in stream && stream.aborted === true) return true;
-  // A request that has been answered is never `aborted`, and only its stream has the code.
-  const inner: unknown = 'stream' in stream ? stream.stream : undefined;
-  return [stream, inner].some((each) => isRecord(each) && Boolean(each.rstCode));
-}
-
 /** Two readers would each get a part, and take it for the whole. A web stream has a lock for this. */
 function claim(source: object): void {
   if (claimed.has(source)) throw new TypeError('"source" has already been given to saveFile.');
@@ -103,7 +89,11 @@ function nodeCursor(stream: Readable): Cursor {
   // The iterator reports an error, but may be done listening before the event comes.
   stream.on('error', () => undefined);
   if (stream.readableEnded) throw alreadyRead();
+  if (isBeingDiscarded(stream)) {
+    throw new TypeError('Node has discarded this request. Call saveFile before you answer it.');
+  }
   claim(stream);
+  closeWithConnection(stream);
   // A socket stays open for an answer. Streams of older libraries lack `iterator`.
   const iterator =
     (stream as Partial<Readable>).iterator?.({ destroyOnReturn: false }) ??
