@@ -130,6 +130,23 @@ describe('faults in file output', () => {
       expectBytes(fs.readFileSync(path(left)), bytes.subarray(0, size));
     });
 
+    it('by a signal goes on past a partial file that cannot be removed', async () => {
+      // Its folder gives way to a link to itself, which stops root too.
+      const setUp = `
+        const fs = await import('node:fs');
+        const { saveFile } = await import('sealpack');
+        const folder = to + '2';
+        fs.mkdirSync(folder);
+        saveFile(new ReadableStream(), folder + '/file');
+        while (fs.readdirSync(folder).length === 0) await new Promise(setImmediate);
+        fs.rmSync(folder, { recursive: true });
+        fs.symlinkSync(folder, folder);
+        process.on('uncaughtException', console.log)`;
+      const outcome = await attempt({ setUp, midway: "raise('SIGTERM')" });
+      expect(outcome).to.include({ signal: 'SIGTERM', stdout: '' });
+      expectUntouched(['out2']);
+    });
+
     it('leaves the output that was already finished', async () => {
       const setUp = "await decryptFile(from, to + '2', { key })";
       expect(await attempt({ setUp, midway: "raise('SIGTERM')" })).to.include({

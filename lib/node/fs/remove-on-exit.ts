@@ -63,5 +63,11 @@ function onSignal(signal: NodeJS.Signals): void {
 }
 
 function removeAll(): void {
-  for (const path of paths) rmSync(path, { recursive: true, force: true });
+  for (const path of paths) {
+    try {
+      rmSync(path, { recursive: true, force: true });
+    } catch {
+      // The others must still go, and the process must still end.
+    }
+  }
 }
