@@ -61,6 +61,8 @@ describe("the command's key files", () => {
       [to + other.replaceAll('-----', '—–'), passedOver],
       [to + other.replaceAll('PUBLIC KEY', 'PUBLIC KEY '), passedOver],
       [`${to}${der(other).toString('base64')}\n`, passedOver],
+      ...[other, first.line, jwk(other)].map((file) => [`${to}${btoa(file)}\n`, passedOver]),
+      [to + btoa(`openssh-key-v1\0${'x'.repeat(99)}`), passedOver],
       [Buffer.concat([der(to), der(other)]), passedOver],
       [jwk(to) + jwk(other).slice(0, 200), passedOver],
       [asXml(publicJwk(to)) + asXml(publicJwk(other)).slice(1), passedOver],

@@ -62,6 +62,11 @@ describe('signedBy', () => {
     it('takes nothing in a name or a quoted value for a comment or a mark', async () => {
       await trusts(`${otherLine}\ncommand="/opt/cert-authority/run" ${line}\n`);
       await trusts(`{"key":"${otherLine}"}\n{"title":"laptop #2","key":"${line}"}\n`);
+      await trusts(`{"key":"${otherLine}"}\n{"title":"#2 laptop","key":"${line}"}\n`);
+      await trusts(`"1","ann","${otherLine}"\n"2","#ops","${line}"\n`);
+      await trusts(`${otherLine}\ncommand="# x",no-pty ${line}\n`);
+      await trusts(`${otherLine}\nuser='ann'; key='${line}'\n`);
+      await trusts(`${otherLine}\n# @revoked * ${line}\n${line}\n`);
       // One byte of the first letter is that of "#".
       const utf16 = Buffer.from(`\ufeff${otherLine}\nУ ${line}\n`, 'utf16le');
       await trusts(utf16);
@@ -89,6 +94,35 @@ describe('signedBy', () => {
       await trusts(json.replaceAll('/', '\\/'));
       const block = `Comment: "me" ${line.split(' ')[1]}`;
       await trusts(`---- BEGIN SSH2 PUBLIC KEY ---- ${block} ---- END SSH2 PUBLIC KEY ----`);
+    });
+
+    it('honours a revocation or a comment however the list is quoted', async () => {
+      const spellings = [
+        (lines) => `"${lines.join('\n')}"`,
+        (lines) => `'${lines.join('\n')}'`,
+        (lines) => `SIGNERS="${lines.join('\n')}"`,
+        (lines) => JSON.stringify(lines.join('\n')),
+        (lines) => JSON.stringify(lines, undefined, 2),
+        (lines) => lines.map((one) => `- '${one}'\n`).join(''),
+      ];
+      for (const spell of spellings) {
+        await trusts(spell([line, otherLine]));
+        await distrusts(spell([`@revoked * ${line}`, otherLine, line]));
+        for (const mark of ['#', '; ', '// ', '#from="10.0.0.1" ']) {
+          await distrusts(spell([mark + line, otherLine]));
+        }
+      }
+    });
+
+    it('honours a revocation after a damaged PEM block, or under another name of its type', async () => {
+      const pem = senders.rsa.publicKey;
+      for (const block of [pem.trim(), pem.replace(/-----END.*/, '')]) {
+        await distrusts(`${otherLine}\n${line}\n${block}@revoked * ${line}\n`);
+      }
+      const rsa = asSsh(senders.rsa.privateKey).line;
+      const sealed = await encrypt('', { to: kms, signWith: senders.rsa.privateKey });
+      const revocation = `@revoked * ${rsa.replace('ssh-rsa', 'rsa-sha2-512')}`;
+      await distrusts(`${otherLine}\n${rsa}\n${revocation}\n`, sealed);
     });
 
     it('trusts no key that is commented out, revoked or an authority', async () => {

@@ -5,8 +5,12 @@ import { decryptPem } from './encrypted.js';
 import { numbered, OTHER_KEY, type FoundKey } from './found-key.js';
 import { PEM_BLOCK, pemBlocks, toPem, type PemBlock } from './pem.js';
 
-/** How DER or an OpenSSH key starts in base64: what is left of a key whose armour is damaged. */
-const BARE_KEY = /(?<![\w+/])(M[A-I]|AAAA)[A-Za-z\d+/]{54}/;
+/** How PEM, OpenSSH's forms and a JWK start, in threes of letters so that base64 adds no padding. */
+const FILE_STARTS = ['-----B', 'ssh', 'ecdsa-', 'openss', '{"kty"', '{"crv"'];
+
+/** A key in base64: DER or an OpenSSH key whose armour is damaged, or a whole file. */
+const BARE_STARTS = ['M[A-I]', 'AAAA', ...FILE_STARTS.map((start) => btoa(start))];
+const BARE_KEY = RegExp(String.raw`(?<![\w+/])(?=${BARE_STARTS.join('|')})[A-Za-z\d+/]{56}`);
 
 /**
  * The private keys in PEM text, else its public keys, else its first certificate. The others of a

@@ -7,11 +7,14 @@ import { PEM_BLOCK } from './pem.js';
 import { unescape } from './saved-text.js';
 import { damagedSshKey, readSshPublicKey } from './ssh-key.js';
 
-const KEY = /(?:ssh|ecdsa)-[\w@.-]{1,60} +(AAAA[^\s"',]*)/g;
+const KEY = /(?:ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60} +(AAAA[^\s"',]*)/g;
 const RFC_4716 = /---- BEGIN SSH2 PUBLIC KEY ----(.*?)(---- END SSH2 PUBLIC KEY ----|$)/gs;
-const REVOKED = /^ *@revoked/i;
+const REVOKED = /@revoked/i;
 const QUOTED = /(?<!\\)"(\\.|[^"\\])*"/g;
-const OPTION_VALUE = RegExp(`=${QUOTED.source}`, 'g');
+const OPTION_VALUE = RegExp(`=${QUOTED.source}(?=[ ,])`, 'g');
+
+/** A "#" at the start of any word, or another mark at the start of the line or of a quotation. */
+const COMMENT_MARK = /(^|[ "'])#|(^|(^|[ =:,[(])["']) *(\/\/|;)/;
 
 /** What is left of a key that lost its start or its data, or a key of another kind. */
 const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
@@ -20,24 +23,22 @@ const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
 export function findSshKeys(text: string): FoundKey[] {
   const lineEnds = (block: string) => block.replace(/[^\n]/g, '');
   const lines = text
-    .replace(PEM_BLOCK, lineEnds)
+    // A block that has lost its end runs on over the lines after it.
+    .replace(PEM_BLOCK, (block) => block.replace(/.+/g, (line) => (revokes(line) ? line : '')))
     .replace(RFC_4716, (block, body: string) => `ssh-key ${dataOf(body)}${lineEnds(block)}`)
     .split('\n');
   const keys = lines.flatMap((line, index) => {
     const read = readerOf(line);
-    return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
+    const revoked = revokes(line) ? Array.from(line.matchAll(KEY), keyOf) : [];
+    return read ? [{ read, revokes: revoked, place: `line ${index + 1}` }] : [];
   });
   if (!lines.some((line) => !isComment(line) && line.search(KEY) !== -1)) return [];
-  return keys.length > 1 ? keys : keys.map(({ read, revokes }) => ({ read, revokes }));
+  return keys.length > 1 ? keys : keys.map((key) => ({ read: key.read, revokes: key.revokes }));
 }
 
 /** In JSON that has real line ends, a key's data still has its escapes. */
 function keyOf([, data = '']: RegExpExecArray): FoundKey {
   return { read: async () => readSshPublicKey(decodeBase64(unescape(data).trim())) };
-}
-
-function revokedBy(line: string): FoundKey[] {
-  return REVOKED.test(line) ? Array.from(line.matchAll(KEY), keyOf) : [];
 }
 
 function readerOf(line: string): FoundKey['read'] | undefined {
@@ -49,7 +50,7 @@ function readerOf(line: string): FoundKey['read'] | undefined {
     return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
   }
   if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  if (/cert-authority|@revoked/i.test(line.slice(0, key.index).replace(OPTION_VALUE, ''))) {
+  if (revokes(line) || /cert-authority/i.test(startOf(line))) {
     return refuse(
       unsuitableKey(
         "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
@@ -60,11 +61,25 @@ function readerOf(line: string): FoundKey['read'] | undefined {
   return keyOf(key).read;
 }
 
-/** Whether a line's key, if it has one, is commented out. Within quotes, only a first "#" counts. */
+/** What stands before a line's key, without the values of its options, which may be any text. */
+function startOf(line: string): string {
+  return line.split(KEY, 1).join().replace(OPTION_VALUE, '');
+}
+
+function revokes(line: string): boolean {
+  return REVOKED.test(startOf(line)) && !isComment(line);
+}
+
+/** Whether a line's key, if it has one, is commented out. No mark after `@revoked` counts. */
 function isComment(line: string): boolean {
-  const [start = ''] = line.split(KEY, 1);
-  const bare = start.replace(OPTION_VALUE, '').replace(QUOTED, (quoted) => quoted.slice(0, 2));
-  return !REVOKED.test(line) && /^ *(\/\/|;)|(^|[ "'])#/.test(bare);
+  const [start = ''] = startOf(line).split(REVOKED, 1);
+  const indent = start.search(/\S/);
+  // Of other strings than the key's, only a first one and a property's name can start a comment.
+  const bare = start.replace(QUOTED, (quoted, _, at: number) => {
+    const canMark = at === indent || start[at + quoted.length] === ':';
+    return canMark ? quoted.slice(0, 2) : '';
+  });
+  return COMMENT_MARK.test(bare);
 }
 
 /** The base64 in the body of an RFC 4716 block, after its headers, whose lines may be continued. */

@@ -13,7 +13,7 @@ import { findInXml } from './xml.js';
 const MAX_FILE_LENGTH = 256 * 1024;
 
 /** An SSH key's data starts with the length of its type, whose first three bytes are zero. */
-const SSH_PUBLIC_KEY = /(ssh|ecdsa)-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
+const SSH_PUBLIC_KEY = /(ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
 
 /** What shows that a text holds a key in each spelling. Only one spelling of a text is read. */
 const MARKS = {
