@@ -64,10 +64,15 @@ async function holdBack(
     return { response };
   }
 
-  const { stream, full, over } = readAhead(response.body, body, verified);
-  await body.whileRead(Promise.race([full, verified.ended]));
-  // A long answer may be made from the body, which then cannot end until the answer is read.
-  if (!body.hasReader) await body.finish();
+  const { stream, full, over, fail } = readAhead(response.body, body, verified);
+  try {
+    await body.whileRead(Promise.race([full, verified.ended]));
+    // A long answer may be made from the body, which then cannot end until the answer is read.
+    if (!body.hasReader) await body.finish();
+  } catch (error) {
+    fail(error);
+    throw error;
+  }
 
   const held = new Response(stream, response);
   // A length would let the client take the answer for whole before the stream's end.
@@ -114,7 +119,7 @@ function readAhead(answer: ReadableStream<Bytes>, body: BodyStream, verified: Ve
     { highWaterMark: HELD_LENGTH, size: (chunk) => bytesOrText(chunk, 'An answer').length },
   );
   verified.ended.catch(fail);
-  return { stream, full: full.promise, over: over.promise };
+  return { stream, full: full.promise, over: over.promise, fail };
 }
 
 /** Not `instanceof`: some servers put a class of their own in place of the global one. */

@@ -189,9 +189,12 @@ describe('sealpack/fetch', () => {
   });
 
   it('tells onError of a body that is held half read behind an answer that never ends', async () => {
-    const handler = async ({ body }) => (await readsOnce(body), new Response(new ReadableStream()));
+    const reasons = [];
+    const answer = new ReadableStream({ cancel: (reason) => void reasons.push(reason) });
+    const handler = async ({ body }) => (await readsOnce(body), new Response(answer));
     expect((await send(good, handler, { stallTimeout: 1000 })).status).to.equal(500);
     expect(errors[0].message).to.match(/half read/);
+    expect(reasons).to.eql(errors);
   });
 
   it('tells onError of an answer that fails while it is held back', async () => {
