@@ -1,7 +1,6 @@
 // Where the streams of node:http and node:http2 lose bytes and report no error.
 import type { IncomingMessage } from 'node:http';
-import { Socket } from 'node:net';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { isRecord } from '../../util/arguments.js';
 
 /** The body of an HTTP/1 request that was answered unread is thrown away, and then ends cleanly. */
@@ -13,7 +12,8 @@ export function isBeingDiscarded(stream: Readable): boolean {
 export function closeWithConnection(stream: Readable): void {
   const request = stream as Readable & Partial<IncomingMessage>;
   const { httpVersionMajor, method, socket } = request;
-  if (httpVersionMajor !== 1 || !method || !(socket instanceof Socket)) return;
+  // An adapter's request may have a mere stand-in for a socket.
+  if (httpVersionMajor !== 1 || !method || !(socket instanceof Readable)) return;
   const onClose = () => {
     if (request.complete === false) request.destroy();
   };
