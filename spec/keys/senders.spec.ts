@@ -114,9 +114,10 @@ describe('signedBy', () => {
       }
     });
 
-    it('honours a revocation after a damaged PEM block, or under another name of its type', async () => {
+    it('honours a revocation after a damaged block, or under another name of its type', async () => {
       const pem = senders.rsa.publicKey;
-      for (const block of [pem.trim(), pem.replace(/-----END.*/, '')]) {
+      const rfc4716 = `---- BEGIN SSH2 PUBLIC KEY ----\n${otherLine.split(' ')[1]}\n`;
+      for (const block of [pem.trim(), pem.replace(/-----END.*/, ''), rfc4716]) {
         await distrusts(`${otherLine}\n${line}\n${block}@revoked * ${line}\n`);
       }
       const rsa = asSsh(senders.rsa.privateKey).line;

@@ -21,19 +21,21 @@ const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
 
 /** The keys of every line that is no comment. Prose between them is skipped, a broken key never. */
 export function findSshKeys(text: string): FoundKey[] {
-  const lineEnds = (block: string) => block.replace(/[^\n]/g, '');
   const lines = text
-    // A block that has lost its end runs on over the lines after it.
-    .replace(PEM_BLOCK, (block) => block.replace(/.+/g, (line) => (revokes(line) ? line : '')))
-    .replace(RFC_4716, (block, body: string) => `ssh-key ${dataOf(body)}${lineEnds(block)}`)
+    .replace(PEM_BLOCK, emptied)
+    .replace(RFC_4716, (block, body: string) => `ssh-key ${dataOf(body)}${emptied(block)}`)
     .split('\n');
   const keys = lines.flatMap((line, index) => {
     const read = readerOf(line);
-    const revoked = revokes(line) ? Array.from(line.matchAll(KEY), keyOf) : [];
-    return read ? [{ read, revokes: revoked, place: `line ${index + 1}` }] : [];
+    return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
   });
   if (!lines.some((line) => !isComment(line) && line.search(KEY) !== -1)) return [];
-  return keys.length > 1 ? keys : keys.map((key) => ({ read: key.read, revokes: key.revokes }));
+  return keys.length > 1 ? keys : keys.map(({ read, revokes }) => ({ read, revokes }));
+}
+
+/** Empties a block's lines, but for revocations: one that has lost its end runs on over those. */
+function emptied(block: string): string {
+  return block.replace(/.+/g, (line) => (revokedBy(line).length > 0 ? line : ''));
 }
 
 /** In JSON that has real line ends, a key's data still has its escapes. */
@@ -50,7 +52,7 @@ function readerOf(line: string): FoundKey['read'] | undefined {
     return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
   }
   if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  if (revokes(line) || /cert-authority/i.test(startOf(line))) {
+  if (revokedBy(line).length > 0 || /cert-authority/i.test(startOf(line))) {
     return refuse(
       unsuitableKey(
         "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
@@ -66,8 +68,9 @@ function startOf(line: string): string {
   return line.split(KEY, 1).join().replace(OPTION_VALUE, '');
 }
 
-function revokes(line: string): boolean {
-  return REVOKED.test(startOf(line)) && !isComment(line);
+function revokedBy(line: string): FoundKey[] {
+  const isMarked = REVOKED.test(startOf(line)) && !isComment(line);
+  return isMarked ? Array.from(line.matchAll(KEY), keyOf) : [];
 }
 
 /** Whether a line's key, if it has one, is commented out. No mark after `@revoked` counts. */
