@@ -39,8 +39,9 @@ export async function handle(
 ): Promise<Handled> {
   const verified = new VerifiedBody(accepted);
   const body = new BodyStream(verified, stallTimeout);
+  let response: unknown;
   try {
-    const response: unknown = await handler({ header: accepted.header, body: body.stream });
+    response = await handler({ header: accepted.header, body: body.stream });
     verified.throwIfFailed();
     if (!isResponse(response)) {
       throw new TypeError(`The handler must return a Response; it returned ${kindOf(response)}.`);
@@ -48,9 +49,15 @@ export async function handle(
     if (verified.isWhole || response.status >= 400) return { response };
     return await holdBack(response, body, verified);
   } catch (error) {
+    cancelUnsent(response, error).catch(() => undefined);
     verified.throwIfFailed();
     throw error;
   }
+}
+
+/** An answer's stream may hold a file or a connection. One that has a reader is left to that. */
+async function cancelUnsent(response: unknown, reason: unknown): Promise<void> {
+  if (isResponse(response) && !response.body?.locked) await response.body?.cancel(reason);
 }
 
 /** A success that came before the end of the package waits for it, as far as an answer can. */

@@ -94,6 +94,19 @@ describe('sealpack/fetch', () => {
     });
   }
 
+  it('cancels the answer of a handler that hid the error', async () => {
+    for (const status of [200, 400]) {
+      const reasons = [];
+      const answer = new ReadableStream({ cancel: (reason) => void reasons.push(reason.code) });
+      const handler = async ({ body }) => {
+        await buffer(body).catch(() => {});
+        return new Response(answer, { status });
+      };
+      expect((await send(damaged, handler)).status).to.equal(422);
+      expect(reasons).to.eql(['ERR_SEALPACK_BODY_TAMPERED']);
+    }
+  });
+
   it('takes no bytes from a slow pipe that the handler did not wait for', async () => {
     const parts = [];
     const write = (part) => sleep(5).then(() => parts.push(part));
