@@ -1,5 +1,8 @@
 import type { Backend } from '../crypto/backend.js';
+import type { SealpackError } from '../errors.js';
 import type { SenderKeys } from '../types.js';
+import { warnOnce } from '../util/warn.js';
+import { reasonOf } from './key.js';
 import { readPublicKeys } from './load.js';
 
 /**
@@ -12,7 +15,15 @@ export async function loadSenderIds(
   backend: Backend,
   inputs: readonly SenderKeys[],
 ): Promise<string[]> {
-  const use = { option: 'signedBy', purpose: 'sign', onRefusal: () => undefined } as const;
+  const use = { option: 'signedBy', purpose: 'sign', onRefusal: warnIfUnreadable } as const;
   const keys = await Promise.all(inputs.map((input) => readPublicKeys(input, { backend }, use)));
   return keys.flat().map(({ keyId }) => keyId);
+}
+
+function warnIfUnreadable(error: SealpackError): void {
+  if (reasonOf(error) === 'unsuitable') return;
+  warnOnce(
+    'SEALPACK_KEY_UNREADABLE',
+    `An entry of "signedBy" is left out, so it neither trusts nor revokes a key: ${error.message}`,
+  );
 }

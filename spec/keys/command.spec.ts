@@ -36,6 +36,11 @@ describe("the command's key files", () => {
   for (const [what, content, message] of [
     ['a key that is cut', `${first.line}\n${second.line.slice(0, 200)}\n`, /line 2: .*damaged/],
     ['a key that lost its type', `${first.line}\n${second.line.slice(8)}\n`, /line 2: .*damaged/],
+    [
+      'a revocation that is cut',
+      `${first.line}\n${second.line}\n@revoked * ${second.line.slice(0, 200)}\n`,
+      /line 3: .*damaged/,
+    ],
     ['no key that can be used', `${hardware}\n${hardware}\n`, /line 1: .*hardware/],
     ['no key at all', '{"keys":[]}', /empty/],
   ]) {

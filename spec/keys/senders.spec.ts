@@ -1,6 +1,7 @@
 import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js';
 import { expect } from 'chai';
 import { encrypt, generateKeyPair, loadKey, readHeader } from 'sealpack';
+import { script } from '../support/cli.ts';
 import { forge, senderField } from '../support/forge.ts';
 import { failure, refuses } from '../support/helpers.ts';
 import { asXml, publicJwk } from '../support/key-forms.ts';
@@ -124,6 +125,27 @@ describe('signedBy', () => {
       const sealed = await encrypt('', { to: kms, signWith: senders.rsa.privateKey });
       const revocation = `@revoked * ${rsa.replace('ssh-rsa', 'rsa-sha2-512')}`;
       await distrusts(`${otherLine}\n${rsa}\n${revocation}\n`, sealed);
+    });
+
+    it('warns of a line that it cannot read, which may be a revocation', async () => {
+      const warningsFor = async (last) => {
+        const { stdout } = await script(`
+          import { readHeader } from 'sealpack';
+          process.emitWarning = (message, { code }) => code && console.log(code, message);
+          const signedBy = ${JSON.stringify(`${line}\n${otherLine}\n${last}\n`)};
+          await readHeader(Buffer.from('${signed.toString('hex')}', 'hex'), { signedBy });
+          console.log('trusted');`).done;
+        return stdout;
+      };
+      const data = otherLine.split(' ')[1];
+      for (const damaged of [data, otherLine.slice(0, -20), otherLine.replace(' ', '\n')]) {
+        expect(await warningsFor(`@revoked * ${damaged}`)).to.match(
+          /^SEALPACK_KEY_UNREADABLE .*line [34]: .*damaged.*\ntrusted\n$/,
+        );
+      }
+      for (const sound of [otherLine, sshLine('sk-ssh-ed25519@openssh.com', '', '')]) {
+        expect(await warningsFor(`@revoked * ${sound}`)).to.equal('trusted\n');
+      }
     });
 
     it('trusts no key that is commented out, revoked or an authority', async () => {

@@ -52,15 +52,16 @@ function readerOf(line: string): FoundKey['read'] | undefined {
     return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
   }
   if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  if (revokedBy(line).length > 0 || /cert-authority/i.test(startOf(line))) {
-    return refuse(
-      unsuitableKey(
-        "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
-          "person's own key.",
-      ),
+  const { read } = keyOf(key);
+  if (revokedBy(line).length === 0 && !/cert-authority/i.test(startOf(line))) return read;
+  return async (context) => {
+    // Damage comes first: a revocation that cannot be read revokes nothing.
+    await read(context);
+    throw unsuitableKey(
+      "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
+        "person's own key.",
     );
-  }
-  return keyOf(key).read;
+  };
 }
 
 /** What stands before a line's key, without the values of its options, which may be any text. */
