@@ -10,6 +10,7 @@ import { copyKey } from './copy.js';
 import {
   invalidKey,
   LoadedKey,
+  reasonOf,
   refusalAt,
   unsuitableKey,
   type KeyContext,
@@ -71,7 +72,7 @@ interface ListUse {
 /**
  * Reads one key or a list of them, such as a JWK set or `authorized_keys`, for its public use.
  *
- * @throws `INVALID_KEY` for a key that cannot work and is in no list.
+ * @throws `INVALID_KEY` for a key that cannot work and is in no list, and for a damaged revocation.
  */
 export async function readPublicKeys(
   input: SenderKeys,
@@ -104,9 +105,19 @@ export async function readPublicKeys(
 
 /** As in OpenSSH, a key that one line revokes is revoked in all of its file, in whichever form. */
 async function revokedIn({ keys, passedOver = [] }: Finding, context: KeyContext) {
-  const revoked = [...keys, ...passedOver].flatMap(({ revokes = [] }) => revokes);
-  const loaded = await Promise.all(revoked.map((key) => load(key, context).catch(() => undefined)));
-  return new Set(loaded.map((key) => key?.keyId));
+  const ids = new Set<string>();
+  for (const { revokes = [], place = 'A revocation' } of [...keys, ...passedOver]) {
+    for (const revoked of revokes) {
+      try {
+        ids.add((await load(revoked, context)).keyId);
+      } catch (error) {
+        if (!(error instanceof SealpackError)) throw error;
+        // An unsuitable key is never trusted. A damaged one may be any key of the list.
+        if (reasonOf(error) !== 'unsuitable') throw refusalAt(place, error);
+      }
+    }
+  }
+  return ids;
 }
 
 function isLoaded(input: unknown): input is LoadedKey {

@@ -9,7 +9,7 @@ import { readPublicKeys } from './load.js';
  * The key ids of `signedBy`. A JWK set or another list may serve other purposes too, so those of
  * its keys that cannot sign are skipped.
  *
- * @throws `INVALID_KEY` for a key outside a list that cannot sign.
+ * @throws `INVALID_KEY` for a key outside a list that cannot sign, and for a damaged revocation.
  */
 export async function loadSenderIds(
   backend: Backend,
@@ -22,8 +22,5 @@ export async function loadSenderIds(
 
 function warnIfUnreadable(error: SealpackError): void {
   if (reasonOf(error) === 'unsuitable') return;
-  warnOnce(
-    'SEALPACK_KEY_UNREADABLE',
-    `An entry of "signedBy" is left out, so it neither trusts nor revokes a key: ${error.message}`,
-  );
+  warnOnce('SEALPACK_KEY_UNREADABLE', `An entry of "signedBy" is left out: ${error.message}`);
 }

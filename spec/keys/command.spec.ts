@@ -41,6 +41,11 @@ describe("the command's key files", () => {
       `${first.line}\n${second.line}\n@revoked * ${second.line.slice(0, 200)}\n`,
       /line 3: .*damaged/,
     ],
+    [
+      'a block that has lost its end, before a host and its key',
+      `---- BEGIN SSH2 PUBLIC KEY ----\n${first.line.split(' ')[1]}\n[h]:22 ${second.line}\n`,
+      /damaged/,
+    ],
     ['no key that can be used', `${hardware}\n${hardware}\n`, /line 1: .*hardware/],
     ['no key at all', '{"keys":[]}', /empty/],
   ]) {

@@ -127,24 +127,66 @@ describe('signedBy', () => {
       await distrusts(`${otherLine}\n${rsa}\n${revocation}\n`, sealed);
     });
 
-    it('warns of a line that it cannot read, which may be a revocation', async () => {
+    it('warns of a line that it cannot read', async () => {
       const warningsFor = async (last) => {
         const { stdout } = await script(`
           import { readHeader } from 'sealpack';
           process.emitWarning = (message, { code }) => code && console.log(code, message);
-          const signedBy = ${JSON.stringify(`${line}\n${otherLine}\n${last}\n`)};
+          const signedBy = ${JSON.stringify(`${line}\n${last}\n`)};
           await readHeader(Buffer.from('${signed.toString('hex')}', 'hex'), { signedBy });
           console.log('trusted');`).done;
         return stdout;
       };
-      const data = otherLine.split(' ')[1];
-      for (const damaged of [data, otherLine.slice(0, -20), otherLine.replace(' ', '\n')]) {
-        expect(await warningsFor(`@revoked * ${damaged}`)).to.match(
-          /^SEALPACK_KEY_UNREADABLE .*line [34]: .*damaged.*\ntrusted\n$/,
-        );
-      }
+      expect(await warningsFor(otherLine.slice(0, -20))).to.match(
+        /^SEALPACK_KEY_UNREADABLE .*line 2: .*damaged.*\ntrusted\n$/,
+      );
       for (const sound of [otherLine, sshLine('sk-ssh-ed25519@openssh.com', '', '')]) {
         expect(await warningsFor(`@revoked * ${sound}`)).to.equal('trusted\n');
+      }
+    });
+
+    it('is an error with a revocation that cannot be read, whatever stands before it', async () => {
+      const data = line.split(' ')[1];
+      const noEnd = `---- BEGIN SSH2 PUBLIC KEY ----\n${otherLine.split(' ')[1]}\n`;
+      const pem = senders.rsa.publicKey;
+      const cuts = Array.from(line, (_, length) => line.slice(0, length));
+      const others = [data, `ssh-ed25519 ${data.slice(1)}`, line.replace(' ', '\n')];
+      for (const list of [
+        `${line}\n${otherLine}\n`,
+        `${line}\n${noEnd}`,
+        signedBy + pem,
+        signedBy + pem.trim(),
+        signedBy + pem.replace(/-----END.*/, ''),
+      ]) {
+        for (const damaged of [...cuts, ...others]) {
+          const reading = readHeader(signed, { signedBy: `${list}@revoked [h]:22 ${damaged}\n` });
+          await refuses(reading, 'INVALID_KEY', /damaged/);
+        }
+      }
+    });
+
+    it('is an error with a mark before a key in another form', async () => {
+      for (const mark of ['@revoked', '@cert-authority']) {
+        for (const text of [
+          `${otherLine}\n${mark} * ${signedBy}`,
+          `${mark} * ${signedBy}`,
+          `${mark} ${JSON.stringify(maker)}`,
+        ]) {
+          await refuses(readHeader(signed, { signedBy: text }), 'INVALID_KEY', /another form/);
+          await refuses(loadKey(text), 'INVALID_KEY', /another form/);
+        }
+      }
+    });
+
+    it('takes no word of prose or of a comment for a mark', async () => {
+      for (const prose of [
+        'ann@revoked.example',
+        'Not @revoked yet',
+        '# @revoked',
+        'a # @revoked',
+      ]) {
+        await trusts(`${prose}\n${signedBy}`);
+        await trusts(`${prose}\n${line}\n`);
       }
     });
 

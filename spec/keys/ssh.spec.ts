@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { createHash, createPrivateKey } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { decrypt, encrypt, exportPublicKey, loadKey } from 'sealpack';
+import { decrypt, encrypt, exportPublicKey, loadKey, readHeader } from 'sealpack';
 import { script } from '../support/cli.ts';
 import { flip, refuses, useFolder } from '../support/helpers.ts';
 import { privateJwk } from '../support/key-forms.ts';
@@ -65,6 +65,22 @@ describe('keys from ssh-keygen', () => {
     run('-s id -I me id.pub');
     await refuses(loadKey(readFileSync(path('id-cert.pub'))), 'INVALID_KEY', /OpenSSH certificate/);
   });
+
+  for (const flags of ['-t ed25519', '-t rsa -b 2048', '-t ecdsa']) {
+    it(`are revoked with their certificate when made with ${flags}`, async () => {
+      const { publicKey, privateKey } = sshKeygen(flags);
+      writeFileSync(path('id'), privateKey, { mode: 0o600 });
+      writeFileSync(path('id.pub'), publicKey);
+      run('-s id -I me id.pub');
+      const certificate = readFileSync(path('id-cert.pub'), 'utf8');
+      const sealed = await encrypt('', { to, signWith: privateKey });
+      const list = `${publicKey}${asSsh(signWith).line}\n`;
+      const { signer } = await readHeader(sealed, { signedBy: list + certificate });
+      expect(signer.trusted).to.equal(true);
+      const signedBy = `${list}@revoked * ${certificate}`;
+      await refuses(readHeader(sealed, { signedBy }), 'UNTRUSTED_SIGNER');
+    });
+  }
 });
 
 describe('an OpenSSH key', () => {

@@ -5,6 +5,8 @@ import { damagedKey, invalidKey, unsuitableKey, unsupportedKey, type KeyParts } 
 import { crtExponent } from '../rsa-numbers.js';
 import { importCurve25519, importP256, importRsa } from './import.js';
 
+const CERTIFICATE = '-cert-v01@openssh.com';
+
 const UNSUPPORTED = new Map([
   ['ssh-dss', 'an OpenSSH DSA key'],
   ['ecdsa-sha2-nistp384', 'an OpenSSH P-384 key'],
@@ -58,9 +60,22 @@ export async function readSshPublicKey(data: Bytes): Promise<KeyParts> {
   return parts;
 }
 
-/** Reads a key's type, and the fields that follow from it. */
-export async function readSshKey(fields: SshReader, half: 'public' | 'private'): Promise<KeyParts> {
+/** Reads the data of a revocation. As in OpenSSH, a certificate stands for the key inside it. */
+export async function readRevokedSshKey(data: Bytes): Promise<KeyParts> {
+  const fields = new SshReader(data);
   const type = fields.name();
+  if (!type.endsWith(CERTIFICATE)) return readSshPublicKey(data);
+  // A nonce stands before the key.
+  fields.field();
+  return readSshKey(fields, 'public', type.slice(0, -CERTIFICATE.length));
+}
+
+/** Reads a key's type, and the fields that follow from it. */
+export async function readSshKey(
+  fields: SshReader,
+  half: 'public' | 'private',
+  type = fields.name(),
+): Promise<KeyParts> {
   const next = () => fields.field();
   const secret = () => (half === 'private' ? next() : undefined);
   switch (type) {
@@ -95,7 +110,7 @@ async function importSshEd25519(publicKey: Bytes, seed: Bytes | undefined): Prom
 }
 
 function otherType(type: string): SealpackError {
-  if (type.endsWith('-cert-v01@openssh.com')) {
+  if (type.endsWith(CERTIFICATE)) {
     return unsuitableKey(
       'This is an OpenSSH certificate. Use the key that it was issued for: NAME.pub, not ' +
         'NAME-cert.pub.',

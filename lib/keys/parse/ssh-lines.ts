@@ -1,11 +1,12 @@
 // OpenSSH public keys in text: a .pub file, authorized_keys, a code host's list, or RFC 4716.
 import type { SealpackError } from '../../errors.js';
+import type { Bytes } from '../../util/bytes.js';
 import { decodeBase64, invalidKey, unsuitableKey } from '../key.js';
 import type { FoundKey } from './found-key.js';
 import { notAKey } from './not-a-key.js';
 import { PEM_BLOCK } from './pem.js';
 import { unescape } from './saved-text.js';
-import { damagedSshKey, readSshPublicKey } from './ssh-key.js';
+import { damagedSshKey, readRevokedSshKey, readSshPublicKey } from './ssh-key.js';
 
 const KEY = /(?:ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60} +(AAAA[^\s"',]*)/g;
 const RFC_4716 = /---- BEGIN SSH2 PUBLIC KEY ----(.*?)(---- END SSH2 PUBLIC KEY ----|$)/gs;
@@ -13,18 +14,29 @@ const REVOKED = /@revoked/i;
 const QUOTED = /(?<!\\)"(\\.|[^"\\])*"/g;
 const OPTION_VALUE = RegExp(`=${QUOTED.source}(?=[ ,])`, 'g');
 
+/** A mark where a line or a quotation starts, and so no word of prose. */
+const LEADING_MARK = /(^\W*|["']|----)@(revoked|cert-authority)( |$)/i;
+
 /** A "#" at the start of any word, or another mark at the start of the line or of a quotation. */
 const COMMENT_MARK = /(^|[ "'])#|(^|(^|[ =:,[(])["']) *(\/\/|;)/;
 
 /** What is left of a key that lost its start or its data, or a key of another kind. */
 const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
 
-/** The keys of every line that is no comment. Prose between them is skipped, a broken key never. */
+/**
+ * The keys of every line that is no comment. Prose between them is skipped, a broken key never.
+ *
+ * @throws `INVALID_KEY` for a mark with no key on its line: the key that it means may be trusted.
+ */
 export function findSshKeys(text: string): FoundKey[] {
-  const lines = text
-    .replace(PEM_BLOCK, emptied)
-    .replace(RFC_4716, (block, body: string) => `ssh-key ${dataOf(body)}${emptied(block)}`)
-    .split('\n');
+  const lines = text.replace(PEM_BLOCK, emptied).replace(RFC_4716, asLine).split('\n');
+  const unattached = lines.findIndex(hasMarkAlone);
+  if (unattached !== -1) {
+    throw invalidKey(
+      `line ${unattached + 1}: This line is marked as revoked, or as a certificate authority's, ` +
+        'but its key is damaged or in another form. Put a whole OpenSSH key after the mark.',
+    );
+  }
   const keys = lines.flatMap((line, index) => {
     const read = readerOf(line);
     return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
@@ -33,14 +45,25 @@ export function findSshKeys(text: string): FoundKey[] {
   return keys.length > 1 ? keys : keys.map(({ read, revokes }) => ({ read, revokes }));
 }
 
+/** An RFC 4716 block as a line. With no END it may have run over other keys, so it is damaged. */
+function asLine(block: string, body: string, end: string): string {
+  return `ssh-key ${end ? dataOf(body) : 'AAAA'}${emptied(block)}`;
+}
+
 /** Empties a block's lines, but for revocations: one that has lost its end runs on over those. */
 function emptied(block: string): string {
-  return block.replace(/.+/g, (line) => (revokedBy(line).length > 0 ? line : ''));
+  return block.replace(/.+/g, (line) =>
+    revokedBy(line).length > 0 || hasMarkAlone(line) ? line : '',
+  );
+}
+
+function hasMarkAlone(line: string): boolean {
+  return LEADING_MARK.test(line) && line.search(KEY) === -1 && !isComment(line);
 }
 
 /** In JSON that has real line ends, a key's data still has its escapes. */
-function keyOf([, data = '']: RegExpExecArray): FoundKey {
-  return { read: async () => readSshPublicKey(decodeBase64(unescape(data).trim())) };
+function bytesOf([, data = '']: RegExpExecArray): Bytes {
+  return decodeBase64(unescape(data).trim());
 }
 
 function readerOf(line: string): FoundKey['read'] | undefined {
@@ -52,11 +75,11 @@ function readerOf(line: string): FoundKey['read'] | undefined {
     return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
   }
   if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  const { read } = keyOf(key);
+  const read = async () => readSshPublicKey(bytesOf(key));
   if (revokedBy(line).length === 0 && !/cert-authority/i.test(startOf(line))) return read;
-  return async (context) => {
-    // Damage comes first: a revocation that cannot be read revokes nothing.
-    await read(context);
+  return async () => {
+    // Damage comes first: it stops the command, where an unsuitable key is only left out.
+    await read();
     throw unsuitableKey(
       "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
         "person's own key.",
@@ -71,7 +94,8 @@ function startOf(line: string): string {
 
 function revokedBy(line: string): FoundKey[] {
   const isMarked = REVOKED.test(startOf(line)) && !isComment(line);
-  return isMarked ? Array.from(line.matchAll(KEY), keyOf) : [];
+  const keys = isMarked ? [...line.matchAll(KEY)] : [];
+  return keys.map((key) => ({ read: async () => readRevokedSshKey(bytesOf(key)) }));
 }
 
 /** Whether a line's key, if it has one, is commented out. No mark after `@revoked` counts. */
@@ -91,8 +115,6 @@ function dataOf(body: string): string {
   // Where the line ends are lost, the data is known by its start.
   const start = body.includes('\n') ? 0 : Math.max(0, body.indexOf(' AAAA'));
   const lines = body.slice(start).replace(/\\\n/g, '').split('\n');
-  return lines
-    .filter((line) => !line.includes(':'))
-    .join('')
-    .replaceAll(' ', '');
+  const first = lines.findIndex((line) => line.trim() !== '' && !line.includes(':'));
+  return lines.slice(first).join('').replaceAll(' ', '');
 }

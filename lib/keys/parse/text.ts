@@ -14,6 +14,7 @@ const MAX_FILE_LENGTH = 256 * 1024;
 
 /** An SSH key's data starts with the length of its type, whose first three bytes are zero. */
 const SSH_PUBLIC_KEY = /(ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
+const SSH_LINE_MARK = /@(revoked|cert-authority)/i;
 
 /** What shows that a text holds a key in each spelling. Only one spelling of a text is read. */
 const MARKS = {
@@ -51,9 +52,8 @@ async function findOutsideComments(saved: string | Bytes): Promise<Finding | und
   if (typeof saved !== 'string') refuseContainer(saved);
   const text = toAscii(saved);
   const lines = withoutComments(inLines(text));
-  const sshKeys = SSH_PUBLIC_KEY.test(lines)
-    ? (await import('./ssh-lines.js')).findSshKeys(lines)
-    : [];
+  const hasSshLines = SSH_PUBLIC_KEY.test(lines) || SSH_LINE_MARK.test(lines);
+  const sshKeys = hasSshLines ? (await import('./ssh-lines.js')).findSshKeys(lines) : [];
   return findBySpelling(saved, withoutComments(text), sshKeys);
 }
 
