@@ -64,17 +64,12 @@ export class Credentials {
   /** The keys in some files. For `--to` and `--signed-by`, a file may hold several. */
   async keys(option: '--key' | '--to' | '--signed-by', paths: readonly string[] | undefined) {
     if (!paths) return undefined;
+    if (option === '--to') return this.#keyFiles.lists(paths, option, 'encrypt');
+    if (option === '--signed-by') return this.#keyFiles.lists(paths, option, 'sign');
     const keys: LoadedKey[] = [];
     // In turn, because each may prompt.
     for (const path of paths) {
-      if (option === '--key') {
-        keys.push(
-          await this.#keyFiles.one(path, (key) => key.forUse(option, 'encrypt', 'private')),
-        );
-      } else {
-        const purpose = option === '--to' ? 'encrypt' : 'sign';
-        keys.push(...(await this.#keyFiles.list(path, option, purpose)));
-      }
+      keys.push(await this.#keyFiles.one(path, (key) => key.forUse(option, 'encrypt', 'private')));
     }
     return keys;
   }

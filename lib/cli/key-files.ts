@@ -1,7 +1,7 @@
 // The key files that a command names. Every message says which file it is about.
 import { SealpackError } from '../errors.js';
 import { invalidKey, reasonOf, refusalAt, type KeyContext, type LoadedKey } from '../keys/key.js';
-import { readKey, readPublicKeys } from '../keys/load.js';
+import { isRevoked, readKey, readPublicKeys, type KeyList } from '../keys/load.js';
 import type { Purpose } from '../keys/traits.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Bytes } from '../util/bytes.js';
@@ -30,22 +30,41 @@ export class KeyFiles {
   }
 
   /**
-   * Reads a file of one key or of several. A sound key that cannot do the job is left out, with a
+   * Reads files of one key or of several. A sound key that cannot do the job is left out, with a
    * warning if that costs someone a package. A damaged one stops the command.
    */
-  list(path: string, option: string, purpose: Purpose): Promise<LoadedKey[]> {
+  async lists(paths: readonly string[], option: string, purpose: Purpose): Promise<LoadedKey[]> {
+    const lists: (KeyList & { path: string })[] = [];
+    // In turn, because each may prompt.
+    for (const path of paths) lists.push({ path, ...(await this.#list(path, option, purpose)) });
+
+    const usable: LoadedKey[] = [];
+    for (const { path, keys } of lists) {
+      for (const key of keys) {
+        if (!isRevoked(key, lists)) usable.push(key);
+        else if (purpose === 'encrypt')
+          warn(`${path}: left out ${key.keyId}: Another file revokes it.`);
+      }
+    }
+    if (usable.length > 0) return usable;
+    throw invalidKey(`Every key of ${option} is revoked or cannot be used. Add another key.`);
+  }
+
+  #list(path: string, option: string, purpose: Purpose): Promise<KeyList> {
     return this.#read(path, async (bytes, context) => {
       const leftOut: SealpackError[] = [];
       const onRefusal = (error: SealpackError) => {
         if (reasonOf(error) !== 'unsuitable') throw error;
         leftOut.push(error);
       };
-      const keys = await readPublicKeys(bytes, context, { option, purpose, onRefusal });
-      if (keys.length === 0) throw leftOut[0] ?? invalidKey('This key set is empty. Add a key.');
+      const list = await readPublicKeys(bytes, context, { option, purpose, onRefusal });
+      if (list.keys.length === 0 && list.revoked.size === 0) {
+        throw leftOut[0] ?? invalidKey('This key set is empty. Add a key.');
+      }
       if (purpose === 'encrypt') {
         for (const { message } of leftOut) warn(`${path}: left out ${message}`);
       }
-      return keys;
+      return list;
     });
   }
 

@@ -69,6 +69,12 @@ interface ListUse {
   readonly onRefusal: (error: SealpackError) => void;
 }
 
+/** The keys of a list that can be used, and the ids of those that it revokes. */
+export interface KeyList {
+  readonly keys: readonly LoadedKey[];
+  readonly revoked: ReadonlySet<string>;
+}
+
 /**
  * Reads one key or a list of them, such as a JWK set or `authorized_keys`, for its public use.
  *
@@ -78,9 +84,10 @@ export async function readPublicKeys(
   input: SenderKeys,
   context: KeyContext,
   { option, purpose, onRefusal }: ListUse,
-): Promise<LoadedKey[]> {
+): Promise<KeyList> {
   if (isLoaded(input) || isPlatformKey(input)) {
-    return [(await readKey(input, context)).forUse(option, purpose, 'public')];
+    const key = await readKey(input, context);
+    return { keys: [key.forUse(option, purpose, 'public')], revoked: new Set() };
   }
   const finding = await findKeys(input);
   const revoked = await revokedIn(finding, context);
@@ -100,7 +107,12 @@ export async function readPublicKeys(
     }
   }
   if (keys.length > 0) await warnOfDoubts(finding, usedIds, context);
-  return keys;
+  return { keys, revoked };
+}
+
+/** Lists that are given together count as one, so each revokes for all of them. */
+export function isRevoked({ keyId }: LoadedKey, lists: readonly KeyList[]): boolean {
+  return lists.some(({ revoked }) => revoked.has(keyId));
 }
 
 /** As in OpenSSH, a key that one line revokes is revoked in all of its file, in whichever form. */
@@ -109,7 +121,8 @@ async function revokedIn({ keys, passedOver = [] }: Finding, context: KeyContext
   for (const { revokes = [], place = 'A revocation' } of [...keys, ...passedOver]) {
     for (const revoked of revokes) {
       try {
-        ids.add((await load(revoked, context)).keyId);
+        const { keyId, recipientId = keyId } = await load(revoked, context);
+        ids.add(keyId).add(recipientId);
       } catch (error) {
         if (!(error instanceof SealpackError)) throw error;
         // An unsuitable key is never trusted. A damaged one may be any key of the list.

@@ -3,7 +3,7 @@ import type { SealpackError } from '../errors.js';
 import type { SenderKeys } from '../types.js';
 import { warnOnce } from '../util/warn.js';
 import { reasonOf } from './key.js';
-import { readPublicKeys } from './load.js';
+import { isRevoked, readPublicKeys } from './load.js';
 
 /**
  * The key ids of `signedBy`. A JWK set or another list may serve other purposes too, so those of
@@ -16,8 +16,9 @@ export async function loadSenderIds(
   inputs: readonly SenderKeys[],
 ): Promise<string[]> {
   const use = { option: 'signedBy', purpose: 'sign', onRefusal: warnIfUnreadable } as const;
-  const keys = await Promise.all(inputs.map((input) => readPublicKeys(input, { backend }, use)));
-  return keys.flat().map(({ keyId }) => keyId);
+  const lists = await Promise.all(inputs.map((input) => readPublicKeys(input, { backend }, use)));
+  const trusted = lists.flatMap(({ keys }) => keys).filter((key) => !isRevoked(key, lists));
+  return trusted.map(({ keyId }) => keyId);
 }
 
 function warnIfUnreadable(error: SealpackError): void {

@@ -33,6 +33,20 @@ describe("the command's key files", () => {
     expectSuccess(await cli('verify out --signed-by set'));
   });
 
+  it('may revoke a key of another file', async () => {
+    write('team', `${first.line}\n${second.line}\n`);
+    write('revoked', `@revoked * ${first.line}\n`);
+    const { stderr } = await cli('encrypt in -o out --to team --to revoked --sign-with maker.key');
+    expect(stderr).to.match(/warning: team: left out .*Another file revokes it/);
+    expect((await readHeader(read('out'))).recipients.map(({ type }) => type)).to.eql(['rsa']);
+
+    expectSuccess(await cli('verify out --signed-by team'));
+    const refused = await cli('verify out --signed-by revoked --signed-by team');
+    expectExit(refused, 1, /UNTRUSTED_SIGNER/);
+    const noneLeft = await cli('verify out --signed-by maker.pub --signed-by revoked');
+    expectExit(noneLeft, 1, /Every key of --signed-by is revoked/);
+  });
+
   for (const [what, content, message] of [
     ['a key that is cut', `${first.line}\n${second.line.slice(0, 200)}\n`, /line 2: .*damaged/],
     ['a key that lost its type', `${first.line}\n${second.line.slice(8)}\n`, /line 2: .*damaged/],

@@ -1,3 +1,4 @@
+import { createPublicKey } from 'node:crypto';
 import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js';
 import { expect } from 'chai';
 import { encrypt, generateKeyPair, loadKey, readHeader } from 'sealpack';
@@ -125,6 +126,19 @@ describe('signedBy', () => {
       const sealed = await encrypt('', { to: kms, signWith: senders.rsa.privateKey });
       const revocation = `@revoked * ${rsa.replace('ssh-rsa', 'rsa-sha2-512')}`;
       await distrusts(`${otherLine}\n${rsa}\n${revocation}\n`, sealed);
+    });
+
+    it('honours a revocation for every key of the same array', async () => {
+      for (const revoked of [`@revoked * ${line}`, `${otherLine}\n@revoked * ${line}\n`]) {
+        for (const form of [line, signedBy, createPublicKey(signedBy), { keys: [maker] }]) {
+          await distrusts([form, otherLine, revoked]);
+          await distrusts(async () => [revoked, form]);
+        }
+      }
+      await trusts([signedBy, `@revoked * ${otherLine}`]);
+      for (const keys of [[line, `@revoked * ${line}`], `@revoked * ${otherLine}`]) {
+        await refuses(readHeader(signed, { signedBy: keys }), 'INVALID_KEY', /no key that can/);
+      }
     });
 
     it('warns of a line that it cannot read', async () => {

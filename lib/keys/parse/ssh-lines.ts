@@ -42,7 +42,9 @@ export function findSshKeys(text: string): FoundKey[] {
     return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
   });
   if (!lines.some((line) => !isComment(line) && line.search(KEY) !== -1)) return [];
-  return keys.length > 1 ? keys : keys.map(({ read, revokes }) => ({ read, revokes }));
+  // A revocation on its own is a list too: it may be given beside another.
+  const isList = keys.length > 1 || keys.some(({ revokes }) => revokes.length > 0);
+  return isList ? keys : keys.map(({ read }) => ({ read }));
 }
 
 /** An RFC 4716 block as a line. With no END it may have run over other keys, so it is damaged. */
