@@ -33,6 +33,12 @@ describe("the command's key files", () => {
     expectSuccess(await cli('verify out --signed-by set'));
   });
 
+  it('may mix OpenSSH lines with PEM keys, which are counted apart', async () => {
+    write('team', `${hardware}\n${to}${signedBy}`);
+    const { stderr } = await cli('encrypt in -o out --to team');
+    expect(stderr).to.match(/out PEM key 2: .*signing key.*\n.*out the OpenSSH key: .*hardware/);
+  });
+
   it('may revoke a key of another file', async () => {
     write('team', `${first.line}\n${second.line}\n`);
     write('revoked', `@revoked * ${first.line}\n`);

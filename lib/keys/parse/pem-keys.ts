@@ -24,7 +24,7 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   const found = (block: PemBlock): FoundKey => ({ read: (context) => readBlock(block, context) });
 
   const privateKeys = labelled(/PRIVATE KEY$/).map(found);
-  const publicKeys = [...labelled(/PUBLIC KEY$/).map(found), ...sshKeys];
+  const publicKeys = among(labelled(/PUBLIC KEY$/).map(found), sshKeys);
   const certificates = labelled(/CERTIFICATE$/);
   const leaves = withoutIssuers(certificates).map(found);
   if (privateKeys.length > 0) {
@@ -40,6 +40,15 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
     keys: numbered(publicKeys.length > 0 ? publicKeys : certificates.slice(0, 1).map(found)),
     passedOver: hasOther ? [...leaves, OTHER_KEY] : leaves,
   };
+}
+
+/** The order of a mixed file is not known here, so each form is counted on its own. */
+function among(pemKeys: FoundKey[], sshKeys: readonly FoundKey[]): FoundKey[] {
+  if (pemKeys.length === 0 || sshKeys.length === 0) return [...pemKeys, ...sshKeys];
+  return [
+    ...pemKeys.map((key, index) => ({ place: `PEM key ${index + 1}`, ...key })),
+    ...sshKeys.map((key) => ({ place: 'the OpenSSH key', ...key })),
+  ];
 }
 
 async function readBlock(block: PemBlock, context: KeyContext): Promise<KeyParts> {
