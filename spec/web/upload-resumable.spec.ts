@@ -18,7 +18,7 @@ describe('upload, to a resumable gate', () => {
   const methods = ({ requests }) => requests.map(({ method }) => method).join(' ');
 
   /** Aborts an upload as its second PATCH arrives. */
-  async function pause(server, options = {}) {
+  async function pause(server, options = {}, copy = file) {
     const controller = new AbortController();
     server.intercept = ({ headers }) => {
       if (headers['upload-offset'] !== '40000') return false;
@@ -26,7 +26,7 @@ describe('upload, to a resumable gate', () => {
       controller.abort('pause');
       return true;
     };
-    const paused = upload(file, server.url, { ...QUICK, ...options, signal: controller.signal });
+    const paused = upload(copy, server.url, { ...QUICK, ...options, signal: controller.signal });
     expect(await failure(paused)).to.equal('pause');
     server.requests.length = 0;
   }
@@ -157,6 +157,15 @@ describe('upload, to a resumable gate', () => {
     loseAnswer(server, ({ method }) => method === 'PATCH');
     const error = await refuses(upload(damaged, server.url, QUICK), 'BODY_TAMPERED');
     expect([error.status, bytesSentTo(server)]).to.deep.equal([422, 80_000]);
+  });
+
+  it('says to send a sound copy again that has resumed the upload of a damaged one', async () => {
+    const server = await serve();
+    await pause(server, {}, new Blob([flip(sealed, 39_999)]));
+    const error = await refuses(upload(file, server.url, QUICK), 'BODY_TAMPERED', /send it again/);
+    expect(error.status).to.equal(422);
+    await upload(file, server.url, QUICK);
+    expectBytes(server.handled[0], content);
   });
 
   it('gives the reason for a refusal that a HEAD brought about, in this call or the next', async () => {

@@ -1,5 +1,5 @@
 // The client of the resumable gate: tus 1.0, with retries.
-import { fault } from '../../errors.js';
+import { fault, SealpackError } from '../../errors.js';
 import { decodeRefusal } from '../../gate/protocol.js';
 import { isRetryable, OUTCOME_HEADER, TUS_HEADER, TUS_VERSION } from '../../gate/resumable.js';
 import { abortable } from '../../util/async.js';
@@ -65,6 +65,8 @@ export class ResumableUpload {
       const from = offset ?? (await this.#offsetAt(location));
       offset = undefined;
       return this.#sendFrom(location, from);
+    }).catch((error: unknown) => {
+      throw isDamage(error) ? perhapsSentEarlier(error) : error;
     });
   }
 
@@ -199,6 +201,16 @@ export class ResumableUpload {
 }
 
 const GOES_ON = 'Try again later, and the upload goes on where it stopped.';
+
+function isDamage(error: unknown): error is SealpackError {
+  return error instanceof SealpackError && error.code === 'ERR_SEALPACK_BODY_TAMPERED';
+}
+
+/** A new copy has the same header as a damaged one, so it resumes that one's upload. */
+function perhapsSentEarlier({ code, message, status }: SealpackError): SealpackError {
+  const hint = 'If this is the new copy, send it again: it resumed the upload of an earlier one.';
+  return new SealpackError(code, `${message} ${hint}`, { status });
+}
 
 function hintFor(status: number): string | undefined {
   if (status === 404 || status === 410) {
