@@ -47,7 +47,7 @@ export class KeyFiles {
       }
     }
     if (usable.length > 0) return usable;
-    throw invalidKey(`Every key of ${option} is revoked or cannot be used. Add another key.`);
+    throw invalidKey(`Every key of ${option} is revoked. Add another key.`);
   }
 
   #list(path: string, option: string, purpose: Purpose): Promise<KeyList> {
@@ -58,7 +58,7 @@ export class KeyFiles {
         leftOut.push(error);
       };
       const list = await readPublicKeys(bytes, context, { option, purpose, onRefusal });
-      if (list.keys.length === 0 && list.revoked.size === 0) {
+      if (list.keys.length === 0) {
         throw leftOut[0] ?? invalidKey('This key set is empty. Add a key.');
       }
       if (purpose === 'encrypt') {

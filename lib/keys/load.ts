@@ -106,7 +106,7 @@ export async function readPublicKeys(
       onRefusal(refusalAt(found.place, error));
     }
   }
-  if (keys.length > 0) await warnOfDoubts(finding, usedIds, context);
+  if (keys.length > 0 || revoked.size > 0) await warnOfDoubts(finding, usedIds, context);
   return { keys, revoked };
 }
 
@@ -175,8 +175,8 @@ async function warnOfDoubts(
     if (key && usedIds.includes(key.keyId)) continue;
     warn(
       'SEALPACK_KEY_IGNORED',
-      `Only ${used} used, but the same text holds an unrelated certificate or key, or one in ` +
-        'another form. Pass each on its own.',
+      `${usedIds.length > 0 ? `Only ${used}` : 'No key is'} used, but the same text holds an ` +
+        'unrelated certificate or key, or one in another form. Pass each on its own.',
     );
     return;
   }

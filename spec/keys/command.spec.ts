@@ -41,7 +41,7 @@ describe("the command's key files", () => {
 
   it('may revoke a key of another file', async () => {
     write('team', `${first.line}\n${second.line}\n`);
-    write('revoked', `@revoked * ${first.line}\n`);
+    write('revoked', `${second.line}\n@revoked * ${first.line}\n`);
     const { stderr } = await cli('encrypt in -o out --to team --to revoked --sign-with maker.key');
     expect(stderr).to.match(/warning: team: left out .*Another file revokes it/);
     expect((await readHeader(read('out'))).recipients.map(({ type }) => type)).to.eql(['rsa']);
@@ -49,7 +49,8 @@ describe("the command's key files", () => {
     expectSuccess(await cli('verify out --signed-by team'));
     const refused = await cli('verify out --signed-by revoked --signed-by team');
     expectExit(refused, 1, /UNTRUSTED_SIGNER/);
-    const noneLeft = await cli('verify out --signed-by maker.pub --signed-by revoked');
+    write('rival', `${first.line}\n@revoked * ${second.line}\n`);
+    const noneLeft = await cli('verify out --signed-by rival --signed-by revoked');
     expectExit(noneLeft, 1, /Every key of --signed-by is revoked/);
   });
 
@@ -67,6 +68,8 @@ describe("the command's key files", () => {
       /damaged/,
     ],
     ['no key that can be used', `${hardware}\n${hardware}\n`, /line 1: .*hardware/],
+    ['a revocation alone', `@revoked * ${first.line}\n`, /line 1: .*revoked/],
+    ['a misspelt mark', `${second.line}\n@revoke * ${first.line}\n`, /line 2: .*unknown mark/],
     ['no key at all', '{"keys":[]}', /empty/],
   ]) {
     it(`seal nothing for a list with ${what}`, async () => {

@@ -141,6 +141,22 @@ describe('signedBy', () => {
       }
     });
 
+    it('honours a revocation that was appended to a file with no last line end', async () => {
+      const third = asSsh(senders.p256.privateKey).line;
+      for (const last of [third, `${third} me@example`]) {
+        await distrusts(`${line}\n${otherLine}\n${last}@revoked * ${line}\n`);
+      }
+      await trusts(`${line} me@revoked.example\n${otherLine}\n`);
+    });
+
+    it('is an error with a misspelt mark', async () => {
+      for (const mark of ['@revoke', ' @ revoked', '"@revokd', '@cert_authority']) {
+        const reading = readHeader(signed, { signedBy: `${otherLine}\n${mark} * ${line}\n` });
+        await refuses(reading, 'INVALID_KEY', /line 2: .*unknown mark/);
+      }
+      await trusts(`@team\n# @revoke * ${line}\n*@example.com ${line}\n`);
+    });
+
     it('warns of a line that it cannot read', async () => {
       const warningsFor = async (last) => {
         const { stdout } = await script(`

@@ -17,6 +17,9 @@ const OPTION_VALUE = RegExp(`=${QUOTED.source}(?=[ ,])`, 'g');
 /** A mark where a line or a quotation starts, and so no word of prose. */
 const LEADING_MARK = /(^\W*|["']|----)@(revoked|cert-authority)( |$)/i;
 
+/** OpenSSH has no other marks, so this is likely to be a misspelt one. */
+const UNKNOWN_MARK = /^[ "'-]*@(?!revoked|cert-authority)/i;
+
 /** A "#" at the start of any word, or another mark at the start of the line or of a quotation. */
 const COMMENT_MARK = /(^|[ "'])#|(^|(^|[ =:,[(])["']) *(\/\/|;)/;
 
@@ -26,17 +29,11 @@ const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
 /**
  * The keys of every line that is no comment. Prose between them is skipped, a broken key never.
  *
- * @throws `INVALID_KEY` for a mark with no key on its line: the key that it means may be trusted.
+ * @throws `INVALID_KEY` for a mark that cannot be followed: the key that it means may be trusted.
  */
 export function findSshKeys(text: string): FoundKey[] {
   const lines = text.replace(PEM_BLOCK, emptied).replace(RFC_4716, asLine).split('\n');
-  const unattached = lines.findIndex(hasMarkAlone);
-  if (unattached !== -1) {
-    throw invalidKey(
-      `line ${unattached + 1}: This line is marked as revoked, or as a certificate authority's, ` +
-        'but its key is damaged or in another form. Put a whole OpenSSH key after the mark.',
-    );
-  }
+  lines.forEach(requireSoundMark);
   const keys = lines.flatMap((line, index) => {
     const read = readerOf(line);
     return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
@@ -57,6 +54,21 @@ function emptied(block: string): string {
   return block.replace(/.+/g, (line) =>
     revokedBy(line).length > 0 || hasMarkAlone(line) ? line : '',
   );
+}
+
+function requireSoundMark(line: string, index: number): void {
+  if (hasMarkAlone(line)) {
+    throw invalidKey(
+      `line ${index + 1}: This line is marked as revoked, or as a certificate authority's, but ` +
+        'its key is damaged or in another form. Put a whole OpenSSH key after the mark.',
+    );
+  }
+  if (UNKNOWN_MARK.test(line) && line.search(KEY) !== -1 && !isComment(line)) {
+    throw invalidKey(
+      `line ${index + 1}: This line starts with an unknown mark. Write @revoked or ` +
+        '@cert-authority, or remove it.',
+    );
+  }
 }
 
 function hasMarkAlone(line: string): boolean {
@@ -94,9 +106,13 @@ function startOf(line: string): string {
   return line.split(KEY, 1).join().replace(OPTION_VALUE, '');
 }
 
+/** A revocation that was appended to a file with no last line end stands behind another key. */
 function revokedBy(line: string): FoundKey[] {
-  const isMarked = REVOKED.test(startOf(line)) && !isComment(line);
-  const keys = isMarked ? [...line.matchAll(KEY)] : [];
+  const markAt = line.search(REVOKED);
+  if (markAt === -1 || isComment(line)) return [];
+  const keys = [...line.matchAll(KEY)].filter(({ index }, nth) =>
+    nth === 0 ? REVOKED.test(startOf(line)) : index > markAt,
+  );
   return keys.map((key) => ({ read: async () => readRevokedSshKey(bytesOf(key)) }));
 }
 
