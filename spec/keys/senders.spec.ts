@@ -157,6 +157,15 @@ describe('signedBy', () => {
       await trusts(`@team\n# @revoke * ${line}\n*@example.com ${line}\n`);
     });
 
+    it('is an error with a misspelt mark after a damaged block', async () => {
+      const pem = senders.rsa.publicKey;
+      const rfc4716 = `---- BEGIN SSH2 PUBLIC KEY ----\n${otherLine.split(' ')[1]}\n`;
+      for (const block of [pem.trim(), pem.replace(/-----END.*/, ''), rfc4716]) {
+        const reading = readHeader(signed, { signedBy: `${line}\n${block}@revoke * ${line}\n` });
+        await refuses(reading, 'INVALID_KEY', /unknown mark/);
+      }
+    });
+
     it('warns of a line that it cannot read', async () => {
       const warningsFor = async (last) => {
         const { stdout } = await script(`

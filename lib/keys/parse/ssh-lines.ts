@@ -18,7 +18,7 @@ const OPTION_VALUE = RegExp(`=${QUOTED.source}(?=[ ,])`, 'g');
 const LEADING_MARK = /(^\W*|["']|----)@(revoked|cert-authority)( |$)/i;
 
 /** OpenSSH has no other marks, so this is likely to be a misspelt one. */
-const UNKNOWN_MARK = /^[ "'-]*@(?!revoked|cert-authority)/i;
+const UNKNOWN_MARK = /(^[ "'-]*|----)@(?!revoked|cert-authority)/i;
 
 /** A "#" at the start of any word, or another mark at the start of the line or of a quotation. */
 const COMMENT_MARK = /(^|[ "'])#|(^|(^|[ =:,[(])["']) *(\/\/|;)/;
@@ -33,7 +33,10 @@ const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
  */
 export function findSshKeys(text: string): FoundKey[] {
   const lines = text.replace(PEM_BLOCK, emptied).replace(RFC_4716, asLine).split('\n');
-  lines.forEach(requireSoundMark);
+  for (const [index, line] of lines.entries()) {
+    const fault = faultOfMark(line);
+    if (fault) throw invalidKey(`line ${index + 1}: ${fault}`);
+  }
   const keys = lines.flatMap((line, index) => {
     const read = readerOf(line);
     return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
@@ -49,30 +52,26 @@ function asLine(block: string, body: string, end: string): string {
   return `ssh-key ${end ? dataOf(body) : 'AAAA'}${emptied(block)}`;
 }
 
-/** Empties a block's lines, but for revocations: one that has lost its end runs on over those. */
+/** Empties a block's lines, but for marked ones: a block that has lost its end runs on over those. */
 function emptied(block: string): string {
   return block.replace(/.+/g, (line) =>
-    revokedBy(line).length > 0 || hasMarkAlone(line) ? line : '',
+    revokedBy(line).length > 0 || faultOfMark(line) ? line : '',
   );
 }
 
-function requireSoundMark(line: string, index: number): void {
-  if (hasMarkAlone(line)) {
-    throw invalidKey(
-      `line ${index + 1}: This line is marked as revoked, or as a certificate authority's, but ` +
-        'its key is damaged or in another form. Put a whole OpenSSH key after the mark.',
+/** Why a line's mark cannot be followed, if that is so. */
+function faultOfMark(line: string): string | undefined {
+  const hasKey = line.search(KEY) !== -1;
+  if (!hasKey && LEADING_MARK.test(line) && !isComment(line)) {
+    return (
+      "This line is marked as revoked, or as a certificate authority's, but its key is damaged " +
+      'or in another form. Put a whole OpenSSH key after the mark.'
     );
   }
-  if (UNKNOWN_MARK.test(line) && line.search(KEY) !== -1 && !isComment(line)) {
-    throw invalidKey(
-      `line ${index + 1}: This line starts with an unknown mark. Write @revoked or ` +
-        '@cert-authority, or remove it.',
-    );
+  if (hasKey && UNKNOWN_MARK.test(line) && !isComment(line)) {
+    return 'This line starts with an unknown mark. Write @revoked or @cert-authority, or remove it.';
   }
-}
-
-function hasMarkAlone(line: string): boolean {
-  return LEADING_MARK.test(line) && line.search(KEY) === -1 && !isComment(line);
+  return undefined;
 }
 
 /** In JSON that has real line ends, a key's data still has its escapes. */
