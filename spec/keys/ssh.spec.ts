@@ -23,6 +23,13 @@ describe('keys from ssh-keygen', () => {
   const run = (line) =>
     String(execFileSync('ssh-keygen', line.split(' '), { cwd: path(), stdio: 'pipe' }));
 
+  function certify({ publicKey, privateKey }) {
+    writeFileSync(path('id'), privateKey, { mode: 0o600 });
+    writeFileSync(path('id.pub'), publicKey);
+    run('-s id -I me id.pub');
+    return readFileSync(path('id-cert.pub'));
+  }
+
   for (const flags of ['-t ed25519', '-t rsa -b 2048', '-t ecdsa']) {
     it(`sign and receive when made with ${flags}`, async () => {
       const { publicKey, privateKey } = sshKeygen(flags);
@@ -59,20 +66,13 @@ describe('keys from ssh-keygen', () => {
     for (const half of Object.values(sshKeygen('-t ecdsa -b 384', 'never asked for'))) {
       await refuses(loadKey(half), 'INVALID_KEY', /OpenSSH P-384/);
     }
-    const { publicKey, privateKey } = sshKeygen('-t ed25519');
-    writeFileSync(path('id'), privateKey, { mode: 0o600 });
-    writeFileSync(path('id.pub'), publicKey);
-    run('-s id -I me id.pub');
-    await refuses(loadKey(readFileSync(path('id-cert.pub'))), 'INVALID_KEY', /OpenSSH certificate/);
+    await refuses(loadKey(certify(sshKeygen('-t ed25519'))), 'INVALID_KEY', /OpenSSH certificate/);
   });
 
   for (const flags of ['-t ed25519', '-t rsa -b 2048', '-t ecdsa']) {
     it(`are revoked with their certificate when made with ${flags}`, async () => {
       const { publicKey, privateKey } = sshKeygen(flags);
-      writeFileSync(path('id'), privateKey, { mode: 0o600 });
-      writeFileSync(path('id.pub'), publicKey);
-      run('-s id -I me id.pub');
-      const certificate = readFileSync(path('id-cert.pub'), 'utf8');
+      const certificate = String(certify({ publicKey, privateKey }));
       const sealed = await encrypt('', { to, signWith: privateKey });
       const list = `${publicKey}${asSsh(signWith).line}\n`;
       const { signer } = await readHeader(sealed, { signedBy: list + certificate });
