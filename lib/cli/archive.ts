@@ -60,7 +60,7 @@ async function encryptFileOrFolder(path: string | undefined, flags: ArchiveFlags
 }
 
 async function encryptFolder(path: string, stats: BigIntStats, flags: ArchiveFlags): Promise<void> {
-  const { transferFolder } = await import('../zip/encrypt-directory.js');
+  const { transferFolder } = await import('../zip/write/encrypt-directory.js');
   const { links = 'refuse', output: outputPath = '-' } = flags;
   const credentials = new Credentials(flags, 'to');
   const input = { stats, file: undefined, reader: ByteReader.from([]), close: async () => {} };
@@ -84,7 +84,7 @@ async function extract(path: string, flags: ArchiveFlags & { output: string }): 
   const { output } = flags;
   if (output === '' || output === '-') throw new UsageError('-o needs the name of a folder.');
   // Before anyone is asked for a passphrase.
-  const { checkDestination } = await import('../zip/staged-folder.js');
+  const { checkDestination } = await import('../zip/extract/staged-folder.js');
   await checkDestination(output);
   await withArchive(path, flags, (archive) =>
     withProgressBar((onProgress) => archive.extract(output, { onProgress })),
@@ -117,7 +117,7 @@ async function withArchive(
 
 /** Before anyone is asked for a passphrase. */
 async function checkNameEncoding(nameEncoding: string | undefined): Promise<void> {
-  const { optionalCodePage } = await import('../zip/name-encoding.js');
+  const { optionalCodePage } = await import('../zip/read/name-encoding.js');
   try {
     optionalCodePage(nameEncoding);
   } catch (cause) {

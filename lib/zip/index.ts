@@ -1,4 +1,4 @@
-export { encryptDirectory } from './encrypt-directory.js';
+export { encryptDirectory } from './write/encrypt-directory.js';
 export { openArchive, type Archive, type ArchiveEntry } from './open-archive.js';
 export type {
   ArchiveLimits,

@@ -6,10 +6,10 @@ import { fault } from '../errors.js';
 import { nodeBackend } from '../node/backend.js';
 import { openPackageWith, type OpenPackage, type Source } from '../node/random-access.js';
 import type { DecryptedHeader } from '../types.js';
-import { readDirectory, type Directory, type ZipEntry } from './directory.js';
-import { checkReadable, entryData } from './entry-data.js';
-import { extract } from './extract.js';
-import { optionalCodePage } from './name-encoding.js';
+import { readDirectory, type Directory, type ZipEntry } from './read/directory.js';
+import { checkReadable, entryData } from './read/entry-data.js';
+import { extract } from './extract/extract.js';
+import { optionalCodePage } from './read/name-encoding.js';
 import { quoted } from './names.js';
 import {
   checkZipLimit,

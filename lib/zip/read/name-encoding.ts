@@ -2,8 +2,8 @@
 // that out, and none says which code page it has used instead.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { getFileNameLowLevel, type Entry } from 'yauzl';
-import { badEntry } from './names.js';
-import { UTF8_FLAG } from './records.js';
+import { badEntry } from '../names.js';
+import { UTF8_FLAG } from '../records.js';
 
 /** A name as the ZIP holds it. */
 export interface RawName {

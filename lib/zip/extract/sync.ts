@@ -1,9 +1,9 @@
 // Putting a tree of new files on its disk. Without this, a power cut just after the rename could
 // leave a folder of empty files.
 import { closeSync, openSync } from 'node:fs';
-import { syncFile } from '../node/fs/system-calls.js';
-import { inOrder } from './in-order.js';
-import { withPath } from './system-errors.js';
+import { syncFile } from '../../node/fs/system-calls.js';
+import { inOrder } from '../in-order.js';
+import { withPath } from '../system-errors.js';
 
 /** Enough to keep the thread pool busy. A file system joins syncs that wait together. */
 const AT_ONCE = 16;

@@ -3,10 +3,10 @@
 // This is not left to yazl, whose time grows with the square of the number of entries, and which
 // puts a descriptor after stored data, where a reader of streams such as Java's cannot find it.
 import { crc32 } from 'node:zlib';
-import { BLOCK_SIZE } from './content.js';
+import { BLOCK_SIZE } from '../content.js';
 import { deflateBlocks, deflateIfWorthwhile } from './deflate.js';
-import { inOrder } from './in-order.js';
-import { pauses } from './pauses.js';
+import { inOrder } from '../in-order.js';
+import { pauses } from '../pauses.js';
 import {
   dataDescriptor,
   DEFLATED,
@@ -15,7 +15,7 @@ import {
   entryHeader,
   STORED,
   type Packing,
-} from './records.js';
+} from '../records.js';
 import type { Found } from './scan-folder.js';
 import { blocksOf, hasChanged } from './source-file.js';
 

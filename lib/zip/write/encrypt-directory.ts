@@ -1,18 +1,18 @@
 // A folder, as a ZIP, into a package.
 import type { BigIntStats } from 'node:fs';
-import { encryption } from '../core/encrypt.js';
-import type { Operation } from '../core/operation.js';
-import { nodeBackend } from '../node/backend.js';
-import { toPath } from '../node/fs/input.js';
-import { pathTarget, statIfPresent, type Target } from '../node/fs/output.js';
-import { transfer } from '../node/transfer.js';
-import type { Header, RunOptions } from '../types.js';
-import { optionalFunction } from '../util/arguments.js';
-import { ByteBuffer } from '../util/byte-buffer.js';
-import { ByteReader } from '../util/byte-reader.js';
-import { requireBytes, type Bytes } from '../util/bytes.js';
-import { BLOCK_SIZE } from './content.js';
-import { requireLinks, type EncryptDirectoryOptions, type Links } from './options.js';
+import { encryption } from '../../core/encrypt.js';
+import type { Operation } from '../../core/operation.js';
+import { nodeBackend } from '../../node/backend.js';
+import { toPath } from '../../node/fs/input.js';
+import { pathTarget, statIfPresent, type Target } from '../../node/fs/output.js';
+import { transfer } from '../../node/transfer.js';
+import type { Header, RunOptions } from '../../types.js';
+import { optionalFunction } from '../../util/arguments.js';
+import { ByteBuffer } from '../../util/byte-buffer.js';
+import { ByteReader } from '../../util/byte-reader.js';
+import { requireBytes, type Bytes } from '../../util/bytes.js';
+import { BLOCK_SIZE } from '../content.js';
+import { requireLinks, type EncryptDirectoryOptions, type Links } from '../options.js';
 import { scanFolder } from './scan-folder.js';
 import { writeZip } from './write-zip.js';
 

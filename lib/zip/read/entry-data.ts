@@ -1,10 +1,10 @@
 // One entry's bytes: inflated, counted, and held to their checksum.
 import { pipeline } from 'node:stream';
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
-import { BLOCK_SIZE, blockEnd, type Content } from './content.js';
+import { BLOCK_SIZE, blockEnd, type Content } from '../content.js';
 import type { Directory, ZipEntry } from './directory.js';
-import { badEntry } from './names.js';
-import { codeOf } from './system-errors.js';
+import { badEntry } from '../names.js';
+import { codeOf } from '../system-errors.js';
 
 /** Up to this size, a stream and its trips to the thread pool would cost more than the inflating. */
 const SMALL_ENTRY = 256 * 1024;

@@ -2,10 +2,10 @@
 // So the file that a receiver reads and approves is the file that is extracted.
 import { constants } from 'node:fs';
 import type { Entry } from 'yauzl';
-import { readingAhead, type Content } from './content.js';
+import { readingAhead, type Content } from '../content.js';
 import { nameDecoder, rawNameOf, type CodePage } from './name-encoding.js';
-import { badEntry, parentOf, quoted, safePath } from './names.js';
-import { checkZipLimit, type ZipLimits } from './options.js';
+import { badEntry, parentOf, quoted, safePath } from '../names.js';
+import { checkZipLimit, type ZipLimits } from '../options.js';
 import { parseDirectory, type ParsedDirectory } from './parser.js';
 import {
   DEFLATED,
@@ -14,7 +14,7 @@ import {
   HEADER_LENGTH,
   STORED,
   UNIX,
-} from './records.js';
+} from '../records.js';
 
 const { S_IFDIR, S_IFIFO, S_IFLNK, S_IFMT, S_IFREG } = constants;
 const DARWIN = 19;

@@ -3,12 +3,12 @@ import { isUtf8 } from 'node:buffer';
 import { constants, lstatSync, readdirSync, statSync, type BigIntStats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
-import { fault, SealpackError } from '../errors.js';
-import { readHeader } from '../node/random-access.js';
-import { badEntry, quoted, safePath } from './names.js';
-import type { Links } from './options.js';
-import { pauses } from './pauses.js';
-import type { Described } from './records.js';
+import { fault, SealpackError } from '../../errors.js';
+import { readHeader } from '../../node/random-access.js';
+import { badEntry, quoted, safePath } from '../names.js';
+import type { Links } from '../options.js';
+import { pauses } from '../pauses.js';
+import type { Described } from '../records.js';
 
 /** A file or a folder, as it was found. */
 export interface Found extends Described {

@@ -6,17 +6,17 @@
 import { closeSync, mkdirSync, openSync, utimesSync, writeFile, writeFileSync } from 'node:fs';
 import { sep } from 'node:path';
 import { promisify } from 'node:util';
-import { toPath } from '../node/fs/input.js';
-import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
-import { readingAhead, type Content } from './content.js';
-import type { Directory, ZipEntry } from './directory.js';
-import { checkReadable, entryData } from './entry-data.js';
-import { badEntry, checkNameOnThisSystem } from './names.js';
-import { checkZipLimit, refuseIdleLimits, type ExtractOptions, type ZipLimits } from './options.js';
-import { pauses } from './pauses.js';
+import { toPath } from '../../node/fs/input.js';
+import { optionalFunction, requireInteger, requireOptions } from '../../util/arguments.js';
+import { readingAhead, type Content } from '../content.js';
+import type { Directory, ZipEntry } from '../read/directory.js';
+import { checkReadable, entryData } from '../read/entry-data.js';
+import { badEntry, checkNameOnThisSystem } from '../names.js';
+import { checkZipLimit, refuseIdleLimits, type ExtractOptions, type ZipLimits } from '../options.js';
+import { pauses } from '../pauses.js';
 import { fillFolder } from './staged-folder.js';
 import { syncTree } from './sync.js';
-import { codeOf, withPath } from './system-errors.js';
+import { codeOf, withPath } from '../system-errors.js';
 
 /** Less than this is written on the spot: a trip to the thread pool would take longer. */
 const LARGE_WRITE = 256 * 1024;

@@ -1,8 +1,8 @@
 // yauzl parses the ZIP's records. This gives it the package to read, and tells its errors apart.
 import { Entry, fromRandomAccessReaderPromise, RandomAccessReader } from 'yauzl';
-import { fault } from '../errors.js';
-import type { Content } from './content.js';
-import { badEntry } from './names.js';
+import { fault } from '../../errors.js';
+import type { Content } from '../content.js';
+import { badEntry } from '../names.js';
 
 /** Names, sizes and the end of reading are ours to deal with. */
 const YAUZL_OPTIONS = { autoClose: false, decodeStrings: false, validateEntrySizes: false };

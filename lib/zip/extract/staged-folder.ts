@@ -3,14 +3,14 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, renameSync, type BigIntStats } from 'node:fs';
 import { chmod, chown, opendir, realpath, rm, rmdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { followLinks } from '../node/fs/links.js';
-import { statIfPresent } from '../node/fs/output.js';
-import { naming, PathError } from '../node/fs/path-errors.js';
-import { removeOnExit } from '../node/fs/remove-on-exit.js';
-import { PUBLIC_FOLDER } from '../node/fs/replacement.js';
-import { renameWithRetries, syncDirectory } from '../node/fs/system-calls.js';
-import { isRecord } from '../util/arguments.js';
-import { codeOf } from './system-errors.js';
+import { followLinks } from '../../node/fs/links.js';
+import { statIfPresent } from '../../node/fs/output.js';
+import { naming, PathError } from '../../node/fs/path-errors.js';
+import { removeOnExit } from '../../node/fs/remove-on-exit.js';
+import { PUBLIC_FOLDER } from '../../node/fs/replacement.js';
+import { renameWithRetries, syncDirectory } from '../../node/fs/system-calls.js';
+import { isRecord } from '../../util/arguments.js';
+import { codeOf } from '../system-errors.js';
 
 /**
  * Has `fill` fill and sync a private folder beside `path`, and then renames that. `fill` must create
