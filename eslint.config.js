@@ -14,15 +14,16 @@ const MAY_IMPORT = {
   core: CORE.slice(1),
   gate: CORE,
   node: CORE,
-  web: ['gate', ...CORE],
+  web: CORE,
+  upload: ['web', 'gate', ...CORE],
   http: ['gate', 'node', ...CORE],
   fetch: ['gate', ...CORE],
   tus: ['http', 'fetch', 'gate', 'node', ...CORE],
   zip: ['node', ...CORE],
   classic: ['node', ...CORE],
-  cli: ['zip', 'classic', 'web', 'gate', 'node', ...CORE],
+  cli: ['zip', 'classic', 'upload', 'gate', 'node', ...CORE],
 };
-const PORTABLE = [...CORE, 'gate', 'web', 'fetch'];
+const PORTABLE = [...CORE, 'gate', 'web', 'upload', 'fetch'];
 const OF_NODE = `^(node:.*|(${builtinModules.filter((name) => !name.includes('/')).join('|')})(\\x2f.*)?|readable-stream|commander)$`;
 
 /** Holds for `import()` as for `import`. A selector cannot contain a slash, hence \x2f. */
@@ -78,6 +79,8 @@ export default defineConfig(
     files: [`lib/${folder}/**/*.ts`],
     rules: layer([folder, ...others], PORTABLE.includes(folder)),
   })),
+  // The entry point sealpack/web, which adds the upload client.
+  { files: ['lib/web/index.ts'], rules: layer(['web', 'upload', ...MAY_IMPORT.web], true) },
   // The "node" condition of sealpack/fetch, which adds Node's cipher.
   { files: ['lib/fetch/node.ts'], rules: layer(['fetch', 'node', ...MAY_IMPORT.fetch], false) },
 );

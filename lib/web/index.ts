@@ -1,9 +1,10 @@
 export { SealpackError, type ErrorCode } from '../errors.js';
 export type * from '../types.js';
+export type { UploadOptions } from '../upload/options.js';
+export * from '../upload/upload.js';
 export { decrypt, encrypt } from './buffers.js';
 export { decryptFile, encryptFile } from './files.js';
 export * from './keys.js';
 export { openPackage, type OpenPackage } from './random-access.js';
 export { readHeader } from './read-header.js';
 export { DecryptStream, EncryptStream, HeaderParserStream, RekeyStream } from './streams.js';
-export * from './upload.js';

@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import type { Bookmarks } from '../../web/upload/bookmarks.js';
+import type { Bookmarks } from '../../upload/bookmarks.js';
 import { describeError } from '../report.js';
 
 function folder(): string {

@@ -1,6 +1,6 @@
 import { isatty } from 'node:tty';
 import { fault, SealpackError } from '../../errors.js';
-import { runUpload } from '../../web/upload/run.js';
+import { runUpload } from '../../upload/run.js';
 import { Credentials } from '../credentials.js';
 import { STDOUT } from '../descriptors.js';
 import type { Flags } from '../flags.js';

@@ -1,18 +1,11 @@
 // An upload from top to bottom: the local check, the preflight, and the file.
-import { fault, type SealpackError } from '../../errors.js';
-import { decodeRefusal } from '../../gate/protocol.js';
-import { TUS_HEADER } from '../../gate/resumable.js';
-import type { Header } from '../../types.js';
-import {
-  isRecord,
-  optionalFunction,
-  requireInteger,
-  requireOptions,
-} from '../../util/arguments.js';
-import { abortable } from '../../util/async.js';
-import { readHeader } from '../read-header.js';
-import { send } from '../send.js';
-import type { UploadOptions } from '../upload.js';
+import { fault, type SealpackError } from '../errors.js';
+import { decodeRefusal } from '../gate/protocol.js';
+import { TUS_HEADER } from '../gate/resumable.js';
+import type { Header } from '../types.js';
+import { isRecord, optionalFunction, requireOptions } from '../util/arguments.js';
+import { abortable } from '../util/async.js';
+import { readHeader } from '../web/read-header.js';
 import { bookmarkName, type Bookmarks } from './bookmarks.js';
 import {
   isUnreadable,
@@ -23,10 +16,9 @@ import {
   unreadable,
   type Client,
 } from './client.js';
+import { paceOf, type UploadOptions } from './options.js';
 import { ResumableUpload, type Resuming } from './resumable.js';
-
-const CHUNK_SIZE = 32 * 1024 * 1024;
-const RETRY_DELAYS = [100, 500, 1000, 2000, 4000, 8000, 15_000, 30_000, 30_000, 30_000];
+import { send } from './send.js';
 
 /** The bookmarks that calls are using now. Two calls at once are two uploads. */
 const inUse = new Set<string>();
@@ -77,15 +69,6 @@ export async function runUpload(
   });
   onSent(file.size);
   return { header, response };
-}
-
-function paceOf({ chunkSize = CHUNK_SIZE, retryDelays = RETRY_DELAYS }: UploadOptions) {
-  if (requireInteger(chunkSize, 'chunkSize') === 0) {
-    throw new RangeError('"chunkSize" must be at least 1.');
-  }
-  if (!Array.isArray(retryDelays)) throw new TypeError('"retryDelays" must be an array.');
-  const delays = retryDelays.map((delay) => requireInteger(delay, 'retryDelays', 2 ** 31 - 1));
-  return { chunkSize, retryDelays: delays };
 }
 
 /** Resumes if there is something to resume, and otherwise lets the preflight's answer decide. */

@@ -1,6 +1,6 @@
 // Where unfinished uploads are, so that a later call, page or process can go on with them.
-import { concat, toHex, utf8 } from '../../util/bytes.js';
-import { absolute } from '../send.js';
+import { concat, toHex, utf8 } from '../util/bytes.js';
+import { absolute } from './send.js';
 import type { Client } from './client.js';
 
 /** A place for the URLs of unfinished uploads. No method may throw: an upload works without it. */

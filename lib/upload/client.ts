@@ -1,8 +1,8 @@
 // The requests of one upload, and the true cause when one of them gets no answer.
-import { fault, type SealpackError } from '../../errors.js';
-import { decodeRefusal, PREFLIGHT_HEADER } from '../../gate/protocol.js';
-import { isRecord } from '../../util/arguments.js';
-import { send, type Outgoing } from '../send.js';
+import { fault, type SealpackError } from '../errors.js';
+import { decodeRefusal, PREFLIGHT_HEADER } from '../gate/protocol.js';
+import { isRecord } from '../util/arguments.js';
+import { send, type Outgoing } from './send.js';
 
 /** What all the requests of an upload have in common. */
 export interface Client extends Pick<

@@ -1,9 +1,9 @@
 // The client of the resumable gate: tus 1.0, with retries.
-import { fault, SealpackError } from '../../errors.js';
-import { decodeRefusal } from '../../gate/protocol.js';
-import { isRetryable, OUTCOME_HEADER, TUS_HEADER, TUS_VERSION } from '../../gate/resumable.js';
-import { abortable } from '../../util/async.js';
-import { absolute, send, type Outgoing } from '../send.js';
+import { fault, SealpackError } from '../errors.js';
+import { decodeRefusal } from '../gate/protocol.js';
+import { isRetryable, OUTCOME_HEADER, TUS_HEADER, TUS_VERSION } from '../gate/resumable.js';
+import { abortable } from '../util/async.js';
+import { absolute, send, type Outgoing } from './send.js';
 import { notAGate, throwIfLocal, type Client } from './client.js';
 
 /** After this long with no sign of life, a connection counts as dead. */
