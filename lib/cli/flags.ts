@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { KeyType } from '../types.js';
-import { UsageError } from './report.js';
+import { UsageError } from './terminal/report.js';
 
 /** Every command's flags, as Commander names them. */
 export interface Flags {

@@ -2,8 +2,8 @@
 import { CommanderError } from 'commander';
 import { obeySignals } from '../node/fs/remove-on-exit.js';
 import { buildProgram } from './program.js';
-import { describeError, UsageError } from './report.js';
-import { writeStdout } from './stdio.js';
+import { describeError, UsageError } from './terminal/report.js';
+import { writeStdout } from './io/stdio.js';
 
 /** Resolves to the exit status. */
 async function run(): Promise<number> {

@@ -1,23 +1,14 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { addArchiveCommands } from './archive.js';
-import { decrypt, encrypt, inspect, rekey, verify } from './commands.js';
-import { convert } from './convert.js';
-import { addKeyCommands } from './keygen.js';
-import {
-  addCommand,
-  flag,
-  key,
-  metadata,
-  output,
-  passphrase,
-  passphrases,
-  reader,
-  signWith,
-  to,
-} from './options.js';
-import { printable } from './report.js';
-import { addUploadCommand } from './upload.js';
+import { addListAndExtract } from './commands/archive.js';
+import { addConvert } from './commands/convert.js';
+import { addDecrypt } from './commands/decrypt.js';
+import { addEncrypt } from './commands/encrypt.js';
+import { addInspectAndVerify } from './commands/inspect.js';
+import { addKeygenAndPubkey } from './commands/keygen.js';
+import { addRekey } from './commands/rekey.js';
+import { addUpload } from './commands/upload.js';
+import { printable } from './terminal/report.js';
 
 const EXAMPLES = `
 Examples:
@@ -35,48 +26,14 @@ export function buildProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(usageLine(text)) })
     .exitOverride();
 
-  const command = addCommand.bind(undefined, program);
-
-  addKeyCommands(program);
-
-  command(
-    'encrypt',
-    'seal a file',
-    [output(), to(), flag('the type tag to write (default: SEALPACK)')],
-    metadata('meta', 'that anyone can read'),
-    metadata('private-meta', 'that only recipients can read'),
-    [signWith()],
-    passphrases(),
-  ).action(encrypt);
-
-  command('decrypt', 'open a package', [output()], reader()).action(decrypt);
-
-  command('inspect', "show a package's header; needs no key", reader())
-    .option('--json', 'print the header as JSON')
-    .action(inspect);
-
-  command('verify', 'check a whole package, writing nothing', reader()).action(verify);
-
-  command(
-    'rekey',
-    'replace the recipients; does not lock out anyone who has opened it',
-    [output(), to()],
-    passphrase('new-passphrase', 'the new passphrase'),
-    reader(),
-  ).action(rekey);
-
-  command(
-    'convert',
-    'turn a file in the classic layout into a package',
-    [output(), key(), to(' (default: the key of --key)'), flag('its flag (default: THEME)')],
-    metadata('meta', 'that anyone can read'),
-    [signWith()],
-    passphrases(),
-  ).action(convert);
-
-  addArchiveCommands(program);
-  addUploadCommand(program);
-
+  addKeygenAndPubkey(program);
+  addEncrypt(program);
+  addDecrypt(program);
+  addInspectAndVerify(program);
+  addRekey(program);
+  addConvert(program);
+  addListAndExtract(program);
+  addUpload(program);
   return program;
 }
 

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { encrypt } from 'sealpack';
-import { progressLine } from '../../lib/cli/progress-bar.ts';
+import { progressLine } from '../../lib/cli/terminal/progress-bar.ts';
 import { needsTerminal, TEXT, useCommand } from '../support/command.ts';
 import { flip, MiB, plaintext } from '../support/helpers.ts';
 import { to } from '../support/keys.ts';

@@ -1,8 +1,8 @@
-import type { LoadedKey } from '../keys/key.js';
-import { refuseInlineSecrets, type Flags } from './flags.js';
+import type { LoadedKey } from '../../keys/key.js';
+import { refuseInlineSecrets, type Flags } from '../flags.js';
 import { KeyFiles } from './key-files.js';
 import { PassphraseSource } from './passphrase.js';
-import { UsageError } from './report.js';
+import { UsageError } from '../terminal/report.js';
 
 /** Turns a command's key and passphrase flags into the library's options. */
 export class Credentials {

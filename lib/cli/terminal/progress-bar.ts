@@ -1,4 +1,4 @@
-import type { Progress } from '../types.js';
+import type { Progress } from '../../types.js';
 import { formatBytes } from './report.js';
 
 const REDRAW_MS = 100;

@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import type { Target } from '../node/fs/output.js';
-import type { Bytes } from '../util/bytes.js';
+import type { Target } from '../../node/fs/output.js';
+import type { Bytes } from '../../util/bytes.js';
 import { UsageError } from './report.js';
 
 export function noBinary(options?: ErrorOptions): Error {

@@ -1,18 +1,18 @@
 // The commands that make keys and show them.
 import { open, rm } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
-import { generateKeyPair, hasPemForm } from '../keys/generate.js';
-import { publicHalf } from '../keys/public-half.js';
-import { keyTypes } from '../keys/traits.js';
-import { removeOnExit } from '../node/fs/remove-on-exit.js';
-import { syncFile } from '../node/fs/system-calls.js';
-import { loadKey } from '../node/keys.js';
-import { refuseInlineSecret, refuseInlineSecrets, type Flags } from './flags.js';
-import { KeyFiles } from './key-files.js';
-import { passphrases } from './options.js';
-import { PassphraseSource } from './passphrase.js';
-import { printable, UsageError } from './report.js';
-import { writeStdout } from './stdio.js';
+import { generateKeyPair, hasPemForm } from '../../keys/generate.js';
+import { publicHalf } from '../../keys/public-half.js';
+import { keyTypes } from '../../keys/traits.js';
+import { removeOnExit } from '../../node/fs/remove-on-exit.js';
+import { syncFile } from '../../node/fs/system-calls.js';
+import { loadKey } from '../../node/keys.js';
+import { refuseInlineSecret, refuseInlineSecrets, type Flags } from '../flags.js';
+import { KeyFiles } from '../secrets/key-files.js';
+import { passphrases } from '../options.js';
+import { PassphraseSource } from '../secrets/passphrase.js';
+import { printable, UsageError } from '../terminal/report.js';
+import { writeStdout } from '../io/stdio.js';
 
 interface KeyFile {
   readonly path: string;
@@ -20,8 +20,7 @@ interface KeyFile {
   readonly mode: number;
 }
 
-/** Adds `keygen` and `pubkey`. */
-export function addKeyCommands(program: Command): void {
+export function addKeygenAndPubkey(program: Command): void {
   const making = program
     .command('keygen')
     .description('make NAME.key and NAME.pub; never overwrites')

@@ -1,8 +1,8 @@
-import { utf8 } from '../util/bytes.js';
-import { DEFAULT_LIMITS } from '../format/limits.js';
-import { checkDepth } from '../format/metadata.js';
-import { isRecord } from '../util/arguments.js';
-import { UsageError } from './report.js';
+import { utf8 } from '../../util/bytes.js';
+import { DEFAULT_LIMITS } from '../../format/limits.js';
+import { checkDepth } from '../../format/metadata.js';
+import { isRecord } from '../../util/arguments.js';
+import { UsageError } from '../terminal/report.js';
 import { isGarbled, readTextFile } from './text-file.js';
 
 /** A JSON file's object, with `name=value` pairs laid over it as strings. */

@@ -2,8 +2,8 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import type { Bookmarks } from '../../upload/bookmarks.js';
-import { describeError } from '../report.js';
+import type { Bookmarks } from '../../../upload/bookmarks.js';
+import { describeError } from '../../terminal/report.js';
 
 function folder(): string {
   const { XDG_STATE_HOME, LOCALAPPDATA } = process.env;

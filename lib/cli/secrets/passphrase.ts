@@ -1,10 +1,10 @@
 // A passphrase, from the terminal, a file or a variable. No message repeats the name of the file or
 // variable until it is found: a slip of `$NAME` for `NAME` would print the passphrase.
 import { existsSync } from 'node:fs';
-import type { Flags } from './flags.js';
-import { canPrompt, promptHidden } from './prompt.js';
-import { UsageError } from './report.js';
-import { isGarbled, readTextFile } from './text-file.js';
+import type { Flags } from '../flags.js';
+import { canPrompt, promptHidden } from '../terminal/prompt.js';
+import { UsageError } from '../terminal/report.js';
+import { isGarbled, readTextFile } from '../io/text-file.js';
 
 const FLAG_NAMES = {
   '--passphrase': 'passphrase',

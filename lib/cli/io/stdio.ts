@@ -1,19 +1,19 @@
 import { fstatSync, type BigIntStats } from 'node:fs';
 import { isatty } from 'node:tty';
-import { isADirectory, openInput, type Input } from '../node/fs/input.js';
-import { followLinks } from '../node/fs/links.js';
+import { isADirectory, openInput, type Input } from '../../node/fs/input.js';
+import { followLinks } from '../../node/fs/links.js';
 import {
   directTarget,
   pathTarget,
   refuseSameFile,
   statIfPresent,
   type Target,
-} from '../node/fs/output.js';
-import { syncFile } from '../node/fs/system-calls.js';
+} from '../../node/fs/output.js';
+import { syncFile } from '../../node/fs/system-calls.js';
 import { readStdin, STDIN, STDOUT, writeStdout } from './descriptors.js';
-import { sideFiles, type Flags } from './flags.js';
-import { UsageError } from './report.js';
-import { isTerminalDevice, noBinary, textOnly } from './terminal.js';
+import { sideFiles, type Flags } from '../flags.js';
+import { UsageError } from '../terminal/report.js';
+import { isTerminalDevice, noBinary, textOnly } from '../terminal/text-only.js';
 
 export { writeStdout };
 

@@ -1,4 +1,4 @@
-import type { Header } from '../types.js';
+import type { Header } from '../../types.js';
 import { formatBytes, printable } from './report.js';
 
 /** JSON that is harmless on a terminal. */

@@ -1,7 +1,7 @@
 // An open file as a Blob. Node's own `openAsBlob` gets the size of a file over 4 GiB wrong.
 import { fstatSync, type BigIntStats } from 'node:fs';
-import { fault } from '../../errors.js';
-import type { RegularFile } from '../../node/fs/input.js';
+import { fault } from '../../../errors.js';
+import type { RegularFile } from '../../../node/fs/input.js';
 
 /** A file that must stay as it was when it was opened. */
 export class OpenFile {

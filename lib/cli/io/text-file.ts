@@ -1,5 +1,5 @@
-import { openInput } from '../node/fs/input.js';
-import { concat, type Bytes } from '../util/bytes.js';
+import { openInput } from '../../node/fs/input.js';
+import { concat, type Bytes } from '../../util/bytes.js';
 
 const MAX_LENGTH = 1024 * 1024;
 

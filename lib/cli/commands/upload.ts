@@ -1,9 +1,9 @@
 // The command `upload`. The code that does the work is loaded when it runs.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { flag, parseSize, repeated } from './options.js';
+import { flag, parseSize, repeated } from '../options.js';
 import type { UploadFlags } from './upload/run.js';
 
-export function addUploadCommand(program: Command): void {
+export function addUpload(program: Command): void {
   const chunkSize = new Option('--chunk-size <bytes>', 'the most in one request (default: 32 MiB)');
   program
     .command('upload')

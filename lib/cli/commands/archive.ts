@@ -1,36 +1,22 @@
-// The commands for folders: `encrypt DIR`, `list` and `extract`. ZIP code is loaded when one runs.
-import { fstatSync, type BigIntStats } from 'node:fs';
-import { InvalidArgumentError, Option, type Command } from 'commander';
-import { statIfPresent } from '../node/fs/output.js';
-import { ByteReader } from '../util/byte-reader.js';
-import type { Archive, ArchiveEntry } from '../zip/open-archive.js';
-import type { Links } from '../zip/options.js';
-import { checkSecretFlags, encrypt, encryptionOf, readOptions } from './commands.js';
-import { Credentials } from './credentials.js';
-import { STDOUT } from './descriptors.js';
-import type { Flags } from './flags.js';
-import { parseSize, reader } from './options.js';
-import { withProgressBar } from './progress-bar.js';
-import { UsageError } from './report.js';
-import { toJson, toLines } from './show-header.js';
-import { outputTarget, withInput, writeStdout } from './stdio.js';
+// `list` and `extract`. ZIP code is loaded when one of them runs.
+import { InvalidArgumentError, type Command } from 'commander';
+import type { Archive, ArchiveEntry } from '../../zip/open-archive.js';
+import { checkSecretFlags, readOptions } from './steps.js';
+import { Credentials } from '../secrets/credentials.js';
+import type { Flags } from '../flags.js';
+import { parseSize, reader } from '../options.js';
+import { withProgressBar } from '../terminal/progress-bar.js';
+import { UsageError } from '../terminal/report.js';
+import { toJson, toLines } from '../terminal/show-header.js';
+import { withInput, writeStdout } from '../io/stdio.js';
 
 interface ArchiveFlags extends Flags {
-  links?: Links;
   nameEncoding?: string;
   maxEntries?: number;
   maxExtractedSize?: number;
 }
 
-/** Adds `list` and `extract`, and teaches `encrypt` about folders. */
-export function addArchiveCommands(program: Command): void {
-  const links = new Option('--links <what>', 'what to do with links in a folder (default: refuse)');
-  program.commands
-    .find((command) => command.name() === 'encrypt')
-    ?.description('seal a file, or a folder as a ZIP')
-    .addOption(links.choices(['refuse', 'follow', 'skip']))
-    .action(encryptFileOrFolder);
-
+export function addListAndExtract(program: Command): void {
   addReader(program.command('list').description('list the files of a package that holds a ZIP'))
     .option('--json', 'print the entries as JSON')
     .action(list);
@@ -54,26 +40,6 @@ function parseCount(value: string): number {
   throw new InvalidArgumentError('Use a whole number.');
 }
 
-async function encryptFileOrFolder(path: string | undefined, flags: ArchiveFlags): Promise<void> {
-  const stats = path === undefined || path === '-' ? undefined : await statIfPresent(path);
-  await (path && stats?.isDirectory() ? encryptFolder(path, stats, flags) : encrypt(path, flags));
-}
-
-async function encryptFolder(path: string, stats: BigIntStats, flags: ArchiveFlags): Promise<void> {
-  const { transferFolder } = await import('../zip/write/encrypt-directory.js');
-  const { links = 'refuse', output: outputPath = '-' } = flags;
-  const credentials = new Credentials(flags, 'to');
-  const input = { stats, file: undefined, reader: ByteReader.from([]), close: async () => {} };
-  const target = await outputTarget(flags, input, 'package');
-  // A shell's `>` may have put the output in the folder too.
-  const output =
-    outputPath === '-' ? fstatSync(STDOUT, { bigint: true }) : await statIfPresent(outputPath);
-  const operation = await encryptionOf(flags, credentials);
-  await withProgressBar((onProgress) =>
-    transferFolder(operation, path, target, { links, output, outputPath, onProgress }),
-  );
-}
-
 async function list(path: string, flags: ArchiveFlags): Promise<void> {
   await withArchive(path, flags, ({ entries }) =>
     writeStdout(flags.json ? toJson(entries) : describeEntries(entries)),
@@ -84,7 +50,7 @@ async function extract(path: string, flags: ArchiveFlags & { output: string }): 
   const { output } = flags;
   if (output === '' || output === '-') throw new UsageError('-o needs the name of a folder.');
   // Before anyone is asked for a passphrase.
-  const { checkDestination } = await import('../zip/extract/staged-folder.js');
+  const { checkDestination } = await import('../../zip/extract/staged-folder.js');
   await checkDestination(output);
   await withArchive(path, flags, (archive) =>
     withProgressBar((onProgress) => archive.extract(output, { onProgress })),
@@ -97,7 +63,7 @@ async function withArchive(
   work: (archive: Archive) => Promise<void>,
 ): Promise<void> {
   const { nameEncoding, maxEntries, maxExtractedSize } = flags;
-  const { openArchive } = await import('../zip/open-archive.js');
+  const { openArchive } = await import('../../zip/open-archive.js');
   await checkNameEncoding(nameEncoding);
   const credentials = new Credentials(flags, 'key');
   await withInput(path, 'package', async (input) => {
@@ -117,7 +83,7 @@ async function withArchive(
 
 /** Before anyone is asked for a passphrase. */
 async function checkNameEncoding(nameEncoding: string | undefined): Promise<void> {
-  const { optionalCodePage } = await import('../zip/read/name-encoding.js');
+  const { optionalCodePage } = await import('../../zip/read/name-encoding.js');
   try {
     optionalCodePage(nameEncoding);
   } catch (cause) {

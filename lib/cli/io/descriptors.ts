@@ -5,10 +5,10 @@ import { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
-import { READ_SIZE } from '../node/fs/input.js';
-import { deferred } from '../util/async.js';
-import { ByteReader } from '../util/byte-reader.js';
-import type { Bytes } from '../util/bytes.js';
+import { READ_SIZE } from '../../node/fs/input.js';
+import { deferred } from '../../util/async.js';
+import { ByteReader } from '../../util/byte-reader.js';
+import type { Bytes } from '../../util/bytes.js';
 
 export const [STDIN, STDOUT] = [0, 1];
 

@@ -1,25 +1,39 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { DEFAULT_CLASSIC_FLAG } from '../classic/layout.js';
-import { classicDecryption } from '../classic/decrypt-classic.js';
-import { encryption } from '../core/encrypt.js';
-import { outputOf } from '../core/operation.js';
-import { ByteReader } from '../util/byte-reader.js';
-import { nodeBackend } from '../node/backend.js';
-import { openInput, type Input } from '../node/fs/input.js';
-import { pathTarget, type Target } from '../node/fs/output.js';
-import { removeOnExit } from '../node/fs/remove-on-exit.js';
-import { transfer, writeTo } from '../node/transfer.js';
-import { Credentials } from './credentials.js';
-import type { Flags } from './flags.js';
-import { gatherMetadata } from './metadata-options.js';
-import { withProgressBar } from './progress-bar.js';
-import { UsageError } from './report.js';
-import { outputTarget, withInput } from './stdio.js';
+import type { Command } from 'commander';
+import { DEFAULT_CLASSIC_FLAG } from '../../classic/layout.js';
+import { classicDecryption } from '../../classic/decrypt-classic.js';
+import { encryption } from '../../core/encrypt.js';
+import { outputOf } from '../../core/operation.js';
+import { ByteReader } from '../../util/byte-reader.js';
+import { nodeBackend } from '../../node/backend.js';
+import { openInput, type Input } from '../../node/fs/input.js';
+import { pathTarget, type Target } from '../../node/fs/output.js';
+import { removeOnExit } from '../../node/fs/remove-on-exit.js';
+import { transfer, writeTo } from '../../node/transfer.js';
+import { Credentials } from '../secrets/credentials.js';
+import type { Flags } from '../flags.js';
+import { gatherMetadata } from '../io/metadata.js';
+import { addCommand, flag, key, metadata, output, passphrases, signWith, to } from '../options.js';
+import { withProgressBar } from '../terminal/progress-bar.js';
+import { UsageError } from '../terminal/report.js';
+import { outputTarget, withInput } from '../io/stdio.js';
+
+export function addConvert(program: Command): void {
+  addCommand(
+    program,
+    'convert',
+    'turn a file in the classic layout into a package',
+    [output(), key(), to(' (default: the key of --key)'), flag('its flag (default: THEME)')],
+    metadata('meta', 'that anyone can read'),
+    [signWith()],
+    passphrases(),
+  ).action(convert);
+}
 
 /** A classic file in, a package out. Its plaintext never touches a disk. */
-export async function convert(path: string | undefined, flags: Flags): Promise<void> {
+async function convert(path: string | undefined, flags: Flags): Promise<void> {
   const needsOneKey = () => new UsageError('Give the RSA key of the file with one --key.');
   if (flags.key?.length !== 1) throw needsOneKey();
   const { flag = DEFAULT_CLASSIC_FLAG } = flags;

@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
-import { SealpackError } from '../errors.js';
-import { PathError } from '../node/fs/path-errors.js';
+import { SealpackError } from '../../errors.js';
+import { PathError } from '../../node/fs/path-errors.js';
 
 /** The command line itself is wrong: exit status 2. */
 export class UsageError extends Error {}

@@ -1,13 +1,13 @@
 import { isatty } from 'node:tty';
-import { fault, SealpackError } from '../../errors.js';
-import { runUpload } from '../../upload/run.js';
-import { Credentials } from '../credentials.js';
-import { STDOUT } from '../descriptors.js';
-import type { Flags } from '../flags.js';
-import { withProgressBar } from '../progress-bar.js';
-import { printable, UsageError } from '../report.js';
-import { withInput, writeStdout } from '../stdio.js';
-import { readTextFile } from '../text-file.js';
+import { fault, SealpackError } from '../../../errors.js';
+import { runUpload } from '../../../upload/run.js';
+import { Credentials } from '../../secrets/credentials.js';
+import { STDOUT } from '../../io/descriptors.js';
+import type { Flags } from '../../flags.js';
+import { withProgressBar } from '../../terminal/progress-bar.js';
+import { printable, UsageError } from '../../terminal/report.js';
+import { withInput, writeStdout } from '../../io/stdio.js';
+import { readTextFile } from '../../io/text-file.js';
 import { fileBookmarks } from './bookmarks.js';
 import { FileBlob, OpenFile } from './file-blob.js';
 

@@ -1,14 +1,20 @@
 // The key files that a command names. Every message says which file it is about.
-import { SealpackError } from '../errors.js';
-import { invalidKey, reasonOf, refusalAt, type KeyContext, type LoadedKey } from '../keys/key.js';
-import { isRevoked, readKey, readPublicKeys, type KeyList } from '../keys/load.js';
-import type { Purpose } from '../keys/traits.js';
-import { nodeBackend } from '../node/backend.js';
-import type { Bytes } from '../util/bytes.js';
+import { SealpackError } from '../../errors.js';
+import {
+  invalidKey,
+  reasonOf,
+  refusalAt,
+  type KeyContext,
+  type LoadedKey,
+} from '../../keys/key.js';
+import { isRevoked, readKey, readPublicKeys, type KeyList } from '../../keys/load.js';
+import type { Purpose } from '../../keys/traits.js';
+import { nodeBackend } from '../../node/backend.js';
+import type { Bytes } from '../../util/bytes.js';
 import type { PassphraseSource } from './passphrase.js';
-import { canPrompt } from './prompt.js';
-import { printable } from './report.js';
-import { readSmallFile } from './text-file.js';
+import { canPrompt } from '../terminal/prompt.js';
+import { printable } from '../terminal/report.js';
+import { readSmallFile } from '../io/text-file.js';
 
 /** Reads key files, and gets the passphrase of those that are encrypted. */
 export class KeyFiles {
