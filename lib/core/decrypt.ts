@@ -9,13 +9,7 @@ import type { RecipientEntry } from '../format/recipients.js';
 import { loadUnwrappers } from '../keys/recipients/index.js';
 import type { Unwrapper } from '../keys/recipients/recipient.js';
 import { loadSenderIds } from '../keys/senders.js';
-import type {
-  DecryptedHeader,
-  DecryptOptions,
-  Header,
-  ReadHeaderOptions,
-  ReadOptions,
-} from '../types.js';
+import type { DecryptedHeader, DecryptOptions, Header, ReadHeaderOptions } from '../types.js';
 import { lazy, type Eventually } from '../util/async.js';
 import { EMPTY, type Bytes } from '../util/bytes.js';
 import { Body } from './body.js';
@@ -127,25 +121,21 @@ function quoteRecipients(entries: readonly RecipientEntry[]): string {
 }
 
 /**
- * Gives the operation that checks packages with no key, and passes them on as they are. Of a body
- * it checks the length and any signatures, but no tags.
+ * Gives the operation that checks packages and passes them on still sealed. With a key or a
+ * passphrase it verifies the header in full. Of a body it checks the length and any signatures,
+ * but no tags.
  *
  * @throws TypeError or RangeError for wrong options.
  */
-export function verification(backend: Backend, options: ReadOptions): Operation<Header> {
-  return inspectionWith(backend, readingSettings(options), undefined);
-}
-
-/** As {@link verification}, but a key or passphrase in the options verifies the header in full. */
 export function inspection(backend: Backend, options: ReadHeaderOptions): Operation<Header> {
-  return inspectionWith(backend, readingSettings(options), optionalSecret(options));
+  return inspectionFromSettings(backend, readingSettings(options), optionalSecret(options));
 }
 
-/** The same, from options that have been checked. */
-export function inspectionWith(
+/** {@link inspection}, for a shell that has checked the options itself or must use no key. */
+export function inspectionFromSettings(
   backend: Backend,
   settings: ReadingSettings<Header>,
-  secret: Secret | undefined,
+  secret?: Secret,
 ): Operation<Header> {
   const trusts = lazy(() => loadTrust(backend, settings));
   const checkWithoutKey: Operation<Header, CheckedHeader> = async (input, hints) => {

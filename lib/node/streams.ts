@@ -1,5 +1,6 @@
-import { decryption, verification } from '../core/decrypt.js';
+import { decryption, inspectionFromSettings } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
+import { readingSettings } from '../core/options.js';
 import { rekeying } from '../core/rekey.js';
 import type {
   DecryptedHeader,
@@ -43,7 +44,7 @@ export class HeaderParserStream extends PackageStream<Header> {
    *   other than `NO_MATCHING_KEY`, or a body error: see `ErrorCode`.
    */
   constructor(options: ReadOptions & StreamOptions = {}) {
-    super(verification(nodeBackend, options), options);
+    super(inspectionFromSettings(nodeBackend, readingSettings(options)), options);
   }
 }
 

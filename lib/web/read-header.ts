@@ -31,6 +31,7 @@ export async function readHeader(
     return header;
   }
   // Only now is the code that reads keys needed, and bundlers make it a chunk of its own.
-  const { inspectionWith } = await import('../core/decrypt.js');
-  return (await inspectionWith(webBackend, settings, secret)(input, { packageLength })).header;
+  const { inspectionFromSettings } = await import('../core/decrypt.js');
+  return (await inspectionFromSettings(webBackend, settings, secret)(input, { packageLength }))
+    .header;
 }

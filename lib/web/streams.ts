@@ -1,5 +1,6 @@
-import { decryption, verification } from '../core/decrypt.js';
+import { decryption, inspectionFromSettings } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
+import { readingSettings } from '../core/options.js';
 import { rekeying } from '../core/rekey.js';
 import { webBackend } from '../crypto/web-backend.js';
 import type {
@@ -38,7 +39,7 @@ export class HeaderParserStream extends PackageStream<Header> {
    *   other than `NO_MATCHING_KEY`, or a body error: see `ErrorCode`.
    */
   constructor(options: ReadOptions & RunOptions = {}) {
-    super(verification(webBackend, options), options);
+    super(inspectionFromSettings(webBackend, readingSettings(options)), options);
   }
 }
 
