@@ -90,16 +90,22 @@ describe('a ZIP', () => {
         });
       });
 
-      it('is refused with a password, a link or bzip2', async () => {
+      // Into a file: some versions of zip write no link to a pipe.
+      const zipped = (flags) => sh(`zip -q ../z.zip ${flags} && cat ../z.zip`);
+
+      it('is refused with a password', () =>
+        refuses(extracted(zipped('-P secret manifest.json')), 'BAD_ARCHIVE', /password/));
+
+      it('is refused with a link', async () => {
         symlinkSync('nothing', path('in/link'));
+        await refuses(extracted(zipped('-y link')), 'BAD_ARCHIVE', /link/);
+      });
+
+      it('is refused with bzip2', async function () {
+        // It is an option of zip's build.
+        if (!/BZIP2_SUPPORT/.test(sh('zip -v'))) this.skip();
         writeFileSync(path('in/text'), 'text '.repeat(100));
-        for (const [flags, message] of [
-          ['-P secret - text', /password/],
-          ['-y - link', /link/],
-          ['-Z bzip2 - text', /method 12/],
-        ]) {
-          await refuses(extracted(sh(`zip -q ${flags}`)), 'BAD_ARCHIVE', message);
-        }
+        await refuses(extracted(zipped('-Z bzip2 text')), 'BAD_ARCHIVE', /method 12/);
       });
     },
   );
