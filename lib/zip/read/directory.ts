@@ -25,6 +25,10 @@ export interface ZipEntry {
   path: string;
   isDirectory: boolean;
   readonly isExecutable: boolean;
+  /** A symbolic link, whose data is its target. */
+  readonly isLink: boolean;
+  /** The nine permission bits, if the maker has given any. */
+  readonly mode: number | undefined;
   /** In milliseconds since 1970. */
   readonly modified: number;
   readonly size: number;
@@ -87,6 +91,8 @@ function entryOf(record: Entry): ZipEntry {
     path: '',
     isDirectory: size === 0 && ((mode & S_IFMT) === S_IFDIR || (attributes & DOS_FOLDER) !== 0),
     isExecutable: (mode & 0o111) !== 0,
+    isLink: (mode & S_IFMT) === S_IFLNK,
+    mode: mode === 0 ? undefined : mode & 0o777,
     modified: record.getLastModDate().getTime(),
     size,
     compressedSize,
