@@ -1,5 +1,6 @@
-// The public surface of the release at commit f8a6eea. Later releases add to it, and take nothing.
-import { writeFileSync } from 'node:fs';
+// The public surface of the releases at commits f8a6eea and 2f15adf. Later ones add to it, and take
+// nothing. What those releases stored is held by spec/fixtures/.
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
@@ -8,10 +9,11 @@ import { Transform } from 'readable-stream';
 import * as api from 'sealpack';
 import { createGate } from 'sealpack/http';
 import { upload } from 'sealpack/web';
-import ts from 'typescript';
-import { sealpack } from '../support/cli.ts';
+import { openArchive } from 'sealpack/zip';
+import { CLI } from '../support/cli.ts';
 import { flip, listen, MP4, refuses, ROOT, useFolder } from '../support/helpers.ts';
 import { key, signedBy, stranger, to } from '../support/keys.ts';
+import { exportsIn, flagsOf } from '../support/surface.ts';
 
 const STREAMS = 'DecryptStream EncryptStream HeaderParserStream RekeyStream';
 const VALUES = `${STREAMS} SealpackError decrypt encrypt generateKeyPair loadKey openPackage readHeader`;
@@ -45,18 +47,16 @@ const COMMANDS = {
 
 const words = (text) => text.split(/\s+/);
 
+let exported;
+const surface = () => (exported ??= exportsIn(ROOT));
+
 describe('a program written against the first release', () => {
   const path = useFolder();
 
   it('finds its values and types in each entry point', async () => {
-    const sourceOf = (entry) => join(ROOT, `lib${entry}/index.ts`);
-    const settings = { module: ts.ModuleKind.NodeNext, noLib: true, types: [] };
-    const program = ts.createProgram(Object.keys(ENTRIES).map(sourceOf), settings);
-    const checker = program.getTypeChecker();
     for (const [entry, [values, types]] of Object.entries(ENTRIES)) {
       expect(Object.keys(await import(`sealpack${entry}`))).to.include.members(words(values));
-      const module = checker.getSymbolAtLocation(program.getSourceFile(sourceOf(entry)));
-      const names = checker.getExportsOfModule(module).map(({ name }) => name);
+      const names = surface()[`sealpack${entry}`].map((line) => line.split(' ')[1]);
       expect(names).to.include.members(words(types));
     }
   });
@@ -67,11 +67,7 @@ describe('a program written against the first release', () => {
 
   it('finds its commands and their flags', async () => {
     for (const [command, flags] of Object.entries(COMMANDS)) {
-      const { stdout } = await sealpack([command, '--help']);
-      const listed = [...stdout.matchAll(/^ {2}((?:-\w, )?--[a-z-]+)( <)?/gm)].map(
-        ([, flag, value]) => flag.replace(' ', '') + (value ? '=' : ''),
-      );
-      expect(listed, command).to.include.members(words(flags));
+      expect(await flagsOf(CLI, command), command).to.include.members(words(flags));
     }
   });
 
@@ -114,5 +110,27 @@ describe('a program written against the first release', () => {
     } finally {
       server.close().closeAllConnections();
     }
+  });
+});
+
+describe('a program written against the second release', () => {
+  const released = JSON.parse(readFileSync(new URL('released-2f15adf.json', import.meta.url)));
+
+  for (const [entry, lines] of Object.entries(released.exports)) {
+    it(`finds its values, types, options and methods in ${entry}`, async () => {
+      expect(surface()[entry]).to.include.members(lines);
+      const values = lines.flatMap((line) => /^value (.*)/.exec(line)?.[1] ?? []);
+      expect(Object.keys(await import(entry))).to.include.members(values);
+    });
+  }
+
+  it('finds its commands and their flags', async () => {
+    for (const [command, flags] of Object.entries(released.flags)) {
+      expect(await flagsOf(CLI, command), command).to.include.members(flags);
+    }
+  });
+
+  it('gets the error code of an archive that is none', async () => {
+    await refuses(openArchive(await api.encrypt('text', { to }), { key }), 'BAD_ARCHIVE');
   });
 });
