@@ -1,7 +1,10 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { builtinModules } from 'node:module';
+import { dirname, relative, resolve } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
+import ts from 'typescript';
 import typescript from 'typescript-eslint';
 
 // What each folder of lib/ may import besides itself, errors.ts and types.ts.
@@ -52,6 +55,34 @@ function layer(mayImport, isPortable) {
   };
 }
 
+/** The modules of ours that a file names: by `import`, `import type`, `import()` or `export from`. */
+function importsOf(file) {
+  return ts
+    .preProcessFile(readFileSync(file, 'utf8'))
+    .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
+    .map(({ fileName }) => resolve(dirname(file), fileName.replace(/\.js$/, '.ts')))
+    .filter(existsSync);
+}
+
+/** The usual plugins pass over type imports, and a circle of those is as hard to read as any. */
+const noCircle = {
+  create: (context) => ({
+    Program(node) {
+      // A search by breadth: the loop also visits what is added to the map while it runs.
+      const paths = new Map([[context.filename, []]]);
+      for (const [file, before] of paths) {
+        const path = [...before, relative('lib', file)];
+        for (const next of importsOf(file)) {
+          if (next === context.filename) {
+            return context.report({ node, message: `A circle of imports: ${path.join(' > ')}.` });
+          }
+          if (!paths.has(next)) paths.set(next, path);
+        }
+      }
+    },
+  }),
+};
+
 export default defineConfig(
   globalIgnores(['dist', 'coverage', '**/node_modules']),
   js.configs.recommended,
@@ -72,6 +103,11 @@ export default defineConfig(
       // It asks for `!`, which the strict rules forbid.
       '@typescript-eslint/non-nullable-type-assertion-style': 'off',
     },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    plugins: { sealpack: { rules: { 'no-circle': noCircle } } },
+    rules: { 'sealpack/no-circle': 'error' },
   },
   // Every entry point loads what is at the top of lib/, so a new file there is portable too.
   { files: ['lib/*.ts'], ignores: ['lib/index.ts'], rules: layer([], true) },
