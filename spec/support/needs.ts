@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import type { Context } from 'mocha';
 
 /**
@@ -10,7 +11,9 @@ export function needs(context: Context, name: string, isPresent: unknown): void 
   if (!['', '0', 'false'].includes(process.env.CI?.toLowerCase() ?? '')) {
     throw new Error(`${name} is missing, and CI must run "${suite}". Install ${name}.`);
   }
-  const warning = `!!! SKIPPED "${suite}": ${name} is missing. Install it to run these specs.`;
+  // .ci/run finds the file's name in this line, and runs it again once the program is there.
+  const file = relative('.', context.test?.parent?.file ?? '');
+  const warning = `!!! SKIPPED in ${file}: "${suite}" needs ${name}. Install it to run these specs.`;
   console.warn(`\n${warning}\n`);
   // Once more below the summary, where it cannot scroll away.
   process.once('exit', () => console.warn(warning));
