@@ -5,7 +5,6 @@ import { TUS_HEADER } from '../gate/resumable.js';
 import type { Header } from '../types.js';
 import { isRecord, optionalFunction, requireOptions } from '../util/arguments.js';
 import { abortable } from '../util/async.js';
-import { readHeader } from '../web/read-header.js';
 import { bookmarkName, type Bookmarks } from './bookmarks.js';
 import {
   isUnreadable,
@@ -16,6 +15,7 @@ import {
   unreadable,
   type Client,
 } from './client.js';
+import { checkLocally } from './local-check.js';
 import { paceOf, type UploadOptions } from './options.js';
 import { ResumableUpload, type Resuming } from './resumable.js';
 import { send } from './send.js';
@@ -44,7 +44,7 @@ export async function runUpload(
     abortable(reading, signal).catch((error: unknown) => {
       throw isUnreadable(error) ? unreadable(error) : error;
     });
-  const header = await read(readHeader(file, options));
+  const header = await read(checkLocally(file, options));
   const name = await read(bookmarkName(client, header.headerLength));
   onHeader?.(header);
 

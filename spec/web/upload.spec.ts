@@ -1,7 +1,7 @@
 import { appendFileSync, openAsBlob, writeFileSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
-import { encrypt, upload } from 'sealpack/web';
+import { encrypt, EncryptStream, readHeader, upload } from 'sealpack/web';
 import { useGate } from '../support/gate.ts';
 import {
   expectBytes,
@@ -13,7 +13,7 @@ import {
   refuses,
   useFolder,
 } from '../support/helpers.ts';
-import { stranger, to } from '../support/keys.ts';
+import { signWith, stranger, to } from '../support/keys.ts';
 
 const content = plaintext(50000);
 const sealed = await encrypt(content, { to, metadata: { v: 2 } });
@@ -56,6 +56,31 @@ describe('upload', () => {
     await refuses(upload(file, server.url, { validate: () => false }), 'REJECTED');
     expect(await failure(upload(sealed, server.url))).to.be.instanceOf(TypeError);
     expect(server.requests).to.have.length(0);
+  });
+
+  it('sends nothing of a signed package that is cut short, though it declares no size', async () => {
+    const server = await serve();
+    const SEGMENT = 32 * 16400 + 64;
+    for (const length of [0, 2 ** 19, 2 ** 19 + 50_000]) {
+      const stream = new Blob([plaintext(length)]).stream();
+      const signed = await buffer(stream.pipeThrough(new EncryptStream({ to, signWith })));
+      const { headerLength, size } = await readHeader(signed);
+      expect(size).to.equal(undefined);
+      const ends = [
+        signed.length - 1,
+        signed.length - 64,
+        headerLength + 1000,
+        headerLength + SEGMENT,
+      ];
+      const cut = ends.filter((end) => end < signed.length).map((end) => signed.subarray(0, end));
+      for (const bytes of [flip(signed, -1), ...cut]) {
+        const { code } = await failure(upload(new Blob([bytes]), server.url));
+        expect(code).to.match(/_(BODY_TAMPERED|TRUNCATED)$/);
+      }
+      expect(server.requests.splice(0)).to.have.length(0);
+      await upload(new Blob([signed]), server.url);
+      expect(server.requests.splice(0)).to.have.length(2);
+    }
   });
 
   it("gives the server's refusal with its status", async () => {
