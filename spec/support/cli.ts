@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './helpers.ts';
+import { needsUnix } from './unix.js';
 
 export const CLI = join(ROOT, JSON.parse(readFileSync(join(ROOT, 'package.json'))).bin.sealpack);
 
@@ -35,7 +36,10 @@ export function sealpack(args, options) {
 }
 
 /** Runs a shell line in which `sealpack` is the command. */
-export const withCommand = (line) => `sealpack() { "${process.execPath}" "${CLI}" "$@"; }; ${line}`;
+export function withCommand(line) {
+  needsUnix();
+  return `sealpack() { "${process.execPath}" "${CLI}" "$@"; }; ${line}`;
+}
 export const shell = (line, options) => exec('bash', ['-c', withCommand(line)], options);
 
 /** Runs an ES module's text, in which `sealpack` can be imported. */
