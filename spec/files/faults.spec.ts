@@ -156,6 +156,54 @@ describe('faults in file output', () => {
     });
   });
 
+  describe('a signal at the edge of an output', () => {
+    /** Saves `count` files. `hook` wraps a function of node:fs or of node:fs/promises. */
+    const saving = (count, { hook = '', after = '' }) =>
+      script(`
+        import fs from 'node:fs';
+        import { syncBuiltinESMExports } from 'node:module';
+        import { saveFile } from 'sealpack';
+        const raise = () => process.kill(process.pid, 'SIGTERM');
+        let isLast = false;
+        const follow = (object, name, then) => {
+          const real = object[name];
+          object[name] = (...args) => {
+            const result = real.apply(object, args);
+            const raising = (value) => (isLast && then(value), value);
+            return result.then ? result.then(raising) : raising(result);
+          };
+          syncBuiltinESMExports();
+        };
+        ${hook};
+        for (let round = 1; round <= ${count}; round++) {
+          isLast = round === ${count};
+          await saveFile(new Blob(['new']).stream(), ${JSON.stringify(path('out'))});
+        }
+        ${after};`).done;
+
+    for (const count of [1, 3]) {
+      for (const [moment, parts] of Object.entries({
+        'as the temporary file is made': { hook: "follow(fs, 'openSync', raise)" },
+        'in the last step': {
+          hook: "follow(fs.promises, 'open', (folder) => follow(folder, 'close', raise))",
+        },
+        'just after the call': { after: 'raise()' },
+      })) {
+        it(`ends the process, and leaves nothing: ${moment}, of output ${count}`, async () => {
+          expect(await saving(count, parts)).to.include({ signal: 'SIGTERM' });
+          expect(strays()).to.eql([]);
+        });
+      }
+    }
+
+    it('ends a process that is stuck in a loop once its outputs are over', async () => {
+      const after = `
+        while (process.listenerCount('SIGTERM') > 0) await new Promise((go) => setTimeout(go, 20));
+        for (raise(); ; );`;
+      expect(await saving(3, { after })).to.include({ signal: 'SIGTERM' });
+    });
+  });
+
   describe("an application's signal handler", () => {
     const midway = "raise('SIGINT')";
 

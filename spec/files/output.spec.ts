@@ -16,6 +16,7 @@ import {
   useFolder,
 } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
+import { withFileSystem } from '../zip/support.ts';
 import { needs } from '../support/needs.ts';
 
 const bytes = plaintext(2 * MiB + 5);
@@ -72,18 +73,11 @@ describe('file output', () => {
   for (const method of ['sync', 'datasync']) {
     it(`does not replace the target if the disk fails a ${method}`, async () => {
       fs.truncateSync(path('plain'), 65 * MiB);
-      const handle = await open(path('out'), 'w');
-      await handle.writeFile('old');
-      await handle.close();
-      const prototype = Object.getPrototypeOf(handle);
-      const original = prototype[method];
+      fs.writeFileSync(path('out'), 'old');
       const fault = Object.assign(new Error('i/o error'), { code: 'EIO' });
-      prototype[method] = () => Promise.reject(fault);
-      try {
+      await withFileSystem({ [`f${method}`]: () => (_, done) => done(fault) }, async () => {
         expect(await failure(encryptFile(path('plain'), path('out'), { to }))).to.equal(fault);
-      } finally {
-        prototype[method] = original;
-      }
+      });
       expect([added(), text('out')]).to.eql([['out'], 'old']);
     });
   }

@@ -25,12 +25,6 @@ describe('file output on other systems', () => {
     undo.push(() => Object.defineProperty(object, name, original));
   }
 
-  async function handlePrototype() {
-    const handle = await promises.open(path('out'));
-    await handle.close();
-    return Object.getPrototypeOf(handle);
-  }
-
   beforeEach(() => {
     fs.writeFileSync(path('sealed'), sealed);
     fs.writeFileSync(path('out'), 'old');
@@ -43,7 +37,7 @@ describe('file output on other systems', () => {
 
   for (const code of ['EINVAL', 'ENOTSUP']) {
     it(`is kept where a sync answers ${code}`, async () => {
-      replace(await handlePrototype(), 'sync', () => Promise.reject(systemError(code)));
+      replace(fs, 'fsync', (_, done) => done(systemError(code)));
       await unseal();
       expect(text()).to.equal(TEXT);
     });
@@ -102,11 +96,10 @@ describe('file output on other systems', () => {
     });
 
     it('keeps the group where the owner cannot be kept', async () => {
-      const prototype = await handlePrototype();
-      const { chown } = prototype;
-      replace(prototype, 'chown', function (uid, gid) {
-        return uid === -1 ? chown.call(this, uid, gid) : Promise.reject(systemError('EPERM'));
-      });
+      const { fchown } = fs;
+      replace(fs, 'fchown', (fd, uid, gid, done) =>
+        uid === -1 ? fchown(fd, uid, gid, done) : done(systemError('EPERM')),
+      );
       await seal();
       expect(owner()).to.equal(`${process.getuid()}:5678`);
     });

@@ -50,8 +50,8 @@ async function extract(path: string, flags: ArchiveFlags & { output: string }): 
   const { output } = flags;
   if (output === '' || output === '-') throw new UsageError('-o needs the name of a folder.');
   // Before anyone is asked for a passphrase.
-  const { checkDestination } = await import('../../zip/extract/staged-folder.js');
-  await checkDestination(output);
+  const { folderDestination } = await import('../../node/fs/staged-folder.js');
+  await folderDestination(output, false, []);
   await withArchive(path, flags, (archive) =>
     withProgressBar((onProgress) => archive.extract(output, { onProgress })),
   );

@@ -78,6 +78,6 @@ async function throughSpool(
     }).finally(() => spool.close());
   } finally {
     await rm(directory, { recursive: true, force: true });
-    forget();
+    await forget();
   }
 }

@@ -1,5 +1,6 @@
 // The commands that make keys and show them.
-import { open, rm } from 'node:fs/promises';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
 import { generateKeyPair, hasPemForm } from '../../keys/generate.js';
 import { publicHalf } from '../../keys/public-half.js';
@@ -79,16 +80,16 @@ function keyPassphrase(flags: Flags): PassphraseSource {
 
 /** Writes all of the files or none, and never over an existing one. */
 async function createAll(files: readonly KeyFile[]): Promise<void> {
-  const created = new Map<string, () => void>();
+  const created = new Map<string, () => Promise<void>>();
   try {
     for (const { path, text, mode } of files) {
-      const handle = await open(path, 'wx', mode);
+      const fd = openSync(path, 'wx', mode);
       created.set(path, removeOnExit(path));
       try {
-        await handle.writeFile(text);
-        await syncFile(handle);
+        writeFileSync(fd, text);
+        await syncFile(fd);
       } finally {
-        await handle.close();
+        closeSync(fd);
       }
     }
   } catch (error) {
@@ -97,6 +98,6 @@ async function createAll(files: readonly KeyFile[]): Promise<void> {
     if (code !== 'EEXIST') throw error;
     throw new Error(`${String(path)} already exists. Choose another name.`, { cause: error });
   } finally {
-    for (const forget of created.values()) forget();
+    for (const forget of created.values()) await forget();
   }
 }

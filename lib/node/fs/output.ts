@@ -5,7 +5,7 @@ import { fault } from '../../errors.js';
 import type { Bytes } from '../../util/bytes.js';
 import { closeSoon, isADirectory } from './input.js';
 import { followLinks } from './links.js';
-import { openReplacement } from './replacement.js';
+import { stageFile } from './staged-file.js';
 import { syncFile, writeAll } from './system-calls.js';
 
 /** Somewhere to write from start to end. Finish with `commit`, or with `discard` after any error. */
@@ -62,7 +62,7 @@ export async function pathTarget(
   if (existing && (!existing.isFile() || descriptor)) {
     return { isAtomic: false, open: () => openDirect(path, existing) };
   }
-  return { isAtomic: true, open: () => openReplacement(path, { existing, content, mode }) };
+  return { isAtomic: true, open: () => stageFile(path, { existing, content, mode }) };
 }
 
 const nothing = () => Promise.resolve();
@@ -78,7 +78,7 @@ async function openDirect(path: string, stats: BigIntStats): Promise<Output> {
     write: (bytes) => writeAll(handle, bytes),
     async commit() {
       // A disk takes writes into a cache, and reports their failure only to a sync.
-      if (stats.isBlockDevice()) await syncFile(handle);
+      if (stats.isBlockDevice()) await syncFile(handle.fd);
       await handle.close();
     },
     discard: () => closeSoon(handle, false),

@@ -1,6 +1,21 @@
 // The system's errors name our temporary file, or a link's far end. These name what a user knows.
-import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
+import { isRecord } from '../../util/arguments.js';
+
+/** The `code` of an error of the system, or of Node. */
+export function codeOf(error: unknown): unknown {
+  return isRecord(error) ? error.code : undefined;
+}
+
+export function isNotWritable(error: unknown): boolean {
+  return ['EACCES', 'EPERM', 'EROFS'].includes(String(codeOf(error)));
+}
+
+/** A call on a descriptor does not say which file it failed on. Among thousands, that matters. */
+export function withPath(error: unknown, path: string): unknown {
+  if (!(error instanceof Error) || !('syscall' in error) || 'path' in error) return error;
+  return Object.assign(error, { path, message: `${error.message} '${path}'` });
+}
 
 /** An error of the system, with its fields, whose own message would blame the wrong file. */
 export class PathError extends Error {
@@ -28,11 +43,11 @@ export function naming(cause: unknown, path: string): Error {
 }
 
 /** No temporary file could be made for `path`, which may itself be writable. */
-export function cannotCreate(cause: unknown, path: string, temporary: string): Error {
+export function cannotCreate(cause: unknown, path: string, folder: string): Error {
   const error = cause as NodeJS.ErrnoException;
-  if (!['EACCES', 'EPERM', 'EROFS'].includes(error.code ?? '')) return naming(error, path);
+  if (!isNotWritable(error)) return naming(error, path);
   const message =
-    `The folder ${dirname(temporary)} is not writable, and ${path} must be made there as a new ` +
+    `The folder ${folder} is not writable, and ${path} must be made there as a new ` +
     'file. Choose an output in a writable folder.';
   return new PathError(message, path, error);
 }

@@ -1,9 +1,11 @@
 // Calls that one system or another does only in part, or not at the first attempt.
-import { fsync, write } from 'node:fs';
-import { open, rename, type FileHandle } from 'node:fs/promises';
+import { fdatasync, fsync, write } from 'node:fs';
+import { open, type FileHandle } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import type { Eventually } from '../../util/async.js';
 import type { Bytes } from '../../util/bytes.js';
+import { codeOf } from './path-errors.js';
 
 /** Some file systems cannot sync, and Node's permission model forbids it. No data has been lost. */
 const CANNOT_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'ERR_ACCESS_DENIED'];
@@ -12,16 +14,7 @@ const CANNOT_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'ERR_ACCESS_DENIED'];
 const IN_USE = ['EPERM', 'EACCES', 'EBUSY'];
 const RENAME_DELAYS_MS = [10, 20, 40, 80, 160, 320, 640];
 
-const hasCode = (error: unknown, codes: string[]) =>
-  codes.includes((error as NodeJS.ErrnoException).code ?? '');
-
-const syncDescriptor = (fd: number) =>
-  new Promise<void>((resolve, reject) => {
-    fsync(fd, (error) => {
-      if (error) reject(error);
-      else resolve();
-    });
-  });
+const hasCode = (error: unknown, codes: string[]) => codes.includes(String(codeOf(error)));
 
 /** A write that fills a disk takes what fits, and only the next one fails. */
 export async function writeAll(file: FileHandle | number, bytes: Bytes): Promise<void> {
@@ -33,12 +26,9 @@ export async function writeAll(file: FileHandle | number, bytes: Bytes): Promise
 }
 
 /** Puts a file on its disk, wherever that can be asked for. */
-export async function syncFile(
-  file: FileHandle | number,
-  method: 'sync' | 'datasync' = 'sync',
-): Promise<void> {
+export async function syncFile(fd: number, method: 'sync' | 'datasync' = 'sync'): Promise<void> {
   try {
-    await (typeof file === 'number' ? syncDescriptor(file) : file[method]());
+    await promisify(method === 'sync' ? fsync : fdatasync)(fd);
   } catch (error) {
     if (!hasCode(error, CANNOT_SYNC)) throw error;
   }
@@ -51,16 +41,16 @@ export async function syncDirectory(path: string): Promise<void> {
   await handle?.close();
 }
 
-/** On Windows, keeps trying for about a second while the file or folder is in use. */
-export async function renameWithRetries(from: string, to: string): Promise<void> {
+/** Runs a rename. On Windows, keeps trying for about a second while the file or folder is in use. */
+export async function whileInUse(rename: () => Eventually<void>): Promise<void> {
   for (const delay of process.platform === 'win32' ? RENAME_DELAYS_MS : []) {
     try {
-      await rename(from, to);
+      await rename();
       return;
     } catch (error) {
       if (!hasCode(error, IN_USE)) throw error;
       await sleep(delay);
     }
   }
-  await rename(from, to);
+  await rename();
 }

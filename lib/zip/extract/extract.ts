@@ -12,11 +12,16 @@ import { readingAhead, type Content } from '../content.js';
 import type { Directory, ZipEntry } from '../read/directory.js';
 import { checkReadable, entryData } from '../read/entry-data.js';
 import { badEntry, checkNameOnThisSystem } from '../names.js';
-import { checkZipLimit, refuseIdleLimits, type ExtractOptions, type ZipLimits } from '../options.js';
+import {
+  checkZipLimit,
+  refuseIdleLimits,
+  type ExtractOptions,
+  type ZipLimits,
+} from '../options.js';
 import { pauses } from '../pauses.js';
-import { fillFolder } from './staged-folder.js';
+import { fillFolder, folderDestination } from '../../node/fs/staged-folder.js';
 import { syncTree } from './sync.js';
-import { codeOf, withPath } from '../system-errors.js';
+import { codeOf, withPath } from '../../node/fs/path-errors.js';
 
 /** Less than this is written on the spot: a trip to the thread pool would take longer. */
 const LARGE_WRITE = 256 * 1024;
@@ -53,7 +58,7 @@ export async function extract(
     bytes += length;
     onProgress?.({ bytes, total });
   }
-  await fillFolder(target, mode, (root) =>
+  await fillFolder(await folderDestination(target, false, []), { mode, signal }, (root) =>
     writeTree(root, directory, readingAhead(content, signal), { signal, onWritten }),
   );
 }

@@ -3,7 +3,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { syncFile } from '../../node/fs/system-calls.js';
 import { inOrder } from '../in-order.js';
-import { withPath } from '../system-errors.js';
+import { withPath } from '../../node/fs/path-errors.js';
 
 /** Enough to keep the thread pool busy. A file system joins syncs that wait together. */
 const AT_ONCE = 16;
