@@ -41,7 +41,7 @@ export function copySigner(signWith: unknown): KeyInput | CustomSigner {
   return { publicKey: copyKey(publicKey, 'signWith.publicKey'), sign: custom.bind(signWith) };
 }
 
-/** The same object, or a spread copy of it. Instances of a class may differ in private fields. */
+/** Whether two are one object, or plain copies of it. Equal instances may differ in private fields. */
 function isSameRecipient(a: Record<string, unknown>, b: Record<string, unknown>): boolean {
   if (a === b) return true;
   const names = Object.keys({ ...a, ...b });

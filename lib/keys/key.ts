@@ -144,7 +144,7 @@ export async function importSecret(
 /** A JWK's member, as bytes. */
 export function member(jwk: object, name: string): Bytes {
   const text: unknown = Reflect.get(jwk, name);
-  // A space may be what is left of a changed letter, and no length would show the loss.
+  // A character that is not ASCII has become a space. Base64 would skip it, and give another number.
   if (typeof text !== 'string' || text === '' || text.trim().includes(' ')) throw damagedKey();
   return decodeBase64(text);
 }

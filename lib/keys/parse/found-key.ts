@@ -12,7 +12,7 @@ export interface FoundKey {
 /** What a file or an object holds. */
 export interface Finding {
   readonly keys: readonly FoundKey[];
-  /** Keys and certificates beside them that are not used. They ought to be those same keys. */
+  /** Other keys and certificates in the file. One that differs from the used keys earns a warning. */
   readonly passedOver?: readonly FoundKey[];
   /** Whether the only key stands on a comment line. */
   readonly isCommentedOut?: boolean;

@@ -18,7 +18,7 @@ import { unescape } from './saved-text.js';
 export function findInJson(text: string): Finding {
   const [start, end] = [text.indexOf('{'), text.lastIndexOf('}') + 1];
   const objects = text.slice(start, end);
-  // What is left of a key that has lost one of its braces.
+  // JSON outside the outermost braces: another key stands there, and has lost a brace.
   const hasOther = /"kty\\?"|\{\s*\\?"/.test(`${text.slice(0, start)} ${text.slice(end)}`);
   for (const json of [objects, unescape(objects), unescape(objects).replaceAll('\\"', '"')]) {
     try {
@@ -26,7 +26,7 @@ export function findInJson(text: string): Finding {
       if (values.length > 0)
         return { keys: findInJwks(values), passedOver: hasOther ? [OTHER_KEY] : [] };
     } catch {
-      // The parser's error quotes its input, which may be a secret, so it is no `cause` to keep.
+      // The parser's error quotes its input, which may be a secret, so it is not kept as a `cause`.
     }
   }
   throw invalidKey(

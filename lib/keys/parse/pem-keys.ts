@@ -5,7 +5,7 @@ import { decryptPem } from './encrypted.js';
 import { numbered, OTHER_KEY, type FoundKey } from './found-key.js';
 import { PEM_BLOCK, pemBlocks, toPem, type PemBlock } from './pem.js';
 
-/** How PEM, OpenSSH's forms and a JWK start, in threes of letters so that base64 adds no padding. */
+/** How key files start. Each length is a multiple of 3, so its base64 starts the file's base64. */
 const FILE_STARTS = ['-----B', 'ssh', 'ecdsa-', 'openss', '{"kty"', '{"crv"'];
 
 /** A key in base64: DER or an OpenSSH key whose armour is damaged, or a whole file. */
@@ -24,17 +24,20 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   const found = (block: PemBlock): FoundKey => ({ read: (context) => readBlock(block, context) });
 
   const privateKeys = labelled(/PRIVATE KEY$/).map(found);
-  const publicKeys = among(labelled(/PUBLIC KEY$/).map(found), sshKeys);
+  const publicKeys = mixedList(labelled(/PUBLIC KEY$/).map(found), sshKeys);
   const certificates = labelled(/CERTIFICATE$/);
   const leaves = withoutIssuers(certificates).map(found);
   if (privateKeys.length > 0) {
     return { keys: numbered(privateKeys), passedOver: [...publicKeys, ...leaves] };
   }
 
-  // Among public keys, these were meant as one more. An END too many has lost its BEGIN.
+  // Signs that the file was meant to hold one more key than can be read from it.
   const hasOther =
+    // A block that holds a key in a form that is not read, or whose label is misspelt.
     labelled(/REQUEST|PKCS7|PGP|KEY(?<!PUBLIC KEY)|KEY./).length > 0 ||
+    // More END lines than BEGIN lines: a block was cut at its start.
     text.split('-----END ').length > blocks.length + 1 ||
+    // A key's base64 outside any block. In a list of OpenSSH keys, that line is refused already.
     (sshKeys.length === 0 && BARE_KEY.test(text.replace(PEM_BLOCK, ' ')));
   return {
     keys: numbered(publicKeys.length > 0 ? publicKeys : certificates.slice(0, 1).map(found)),
@@ -42,8 +45,8 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   };
 }
 
-/** The order of a mixed file is not known here, so each form is counted on its own. */
-function among(pemKeys: FoundKey[], sshKeys: readonly FoundKey[]): FoundKey[] {
+/** Joins the two forms in one list. PEM keys are named by their number, OpenSSH keys by their line. */
+function mixedList(pemKeys: FoundKey[], sshKeys: readonly FoundKey[]): FoundKey[] {
   if (pemKeys.length === 0 || sshKeys.length === 0) return [...pemKeys, ...sshKeys];
   return [
     ...pemKeys.map((key, index) => ({ place: `PEM key ${index + 1}`, ...key })),

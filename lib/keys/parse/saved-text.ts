@@ -1,7 +1,8 @@
 // Undoes what editors, shells and environments do to the text of a key file.
 import { latin1, type Bytes } from '../../util/bytes.js';
 
-// A line of base64 may start with two slashes too, but no key starts before its own has ended.
+// A line of base64 can start with "//" too. So "//" with no space or dash after it is a comment only
+// if a PEM key, a JWK or XML starts on that line, before any key has ended there.
 const KEY_START = String.raw`(?:(?!-----END|(?:<|&lt;)\\*/|\\n).)*?(?:-----BEGIN|\{|<\w|&lt;\w)`;
 const COMMENT = String.raw` *(?:#|;|//[ -]|//${KEY_START})`;
 const COMMENT_LINE = RegExp(`^${COMMENT}.*`, 'gm');
@@ -18,10 +19,10 @@ export function toAscii(saved: string | Bytes): string {
     .replace(/[^\n!-~]+/g, ' ');
 }
 
-/** Blanks what is not ASCII in UTF-16: half of a letter must not pass for a "#" or a line end. */
+/** Blanks UTF-16's other letters, because one of their two bytes may equal "#" or a line end. */
 function withoutLetters(bytes: string, asciiThenOther: RegExp): string {
   return bytes.replace(asciiThenOther, (all, ascii: string, other: string) => {
-    // This is no letters, but a key that was appended in another encoding.
+    // A long run of base64 was never UTF-16: it is a key that `>>` appended in ASCII. Keep it.
     const isKey = /[\w+/-]{32}/.test(other.replaceAll('\0', ''));
     return isKey || other === '' ? all : `${ascii} `;
   });
@@ -38,7 +39,7 @@ export function unescape(text: string): string {
     );
 }
 
-/** The text with real line ends. Where it has some already, `DOMAIN\nick` is no escape. */
+/** Turns `\n` into line ends, unless the text has real ones: there it may be `DOMAIN\nick`. */
 export function inLines(text: string): string {
   return hasLineEnds(text) ? text : unescape(text);
 }

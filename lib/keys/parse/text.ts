@@ -63,7 +63,7 @@ function findBySpelling(
   sshKeys: readonly FoundKey[],
 ): Finding | undefined {
   const plain = unescape(text);
-  // In a list of SSH keys, a line in another spelling is an entry already, and is refused.
+  // The keys in other spellings. A list of OpenSSH keys needs none: it refuses such lines itself.
   const othersThan = (spelling: keyof typeof MARKS) =>
     Object.entries(MARKS)
       .filter(([name, mark]) => name !== spelling && sshKeys.length === 0 && mark.test(plain))

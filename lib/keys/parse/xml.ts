@@ -25,7 +25,7 @@ export function findInXml(text: string): Finding {
   const keys = xml.split('<RSAKeyValue').slice(1);
   return {
     keys: numbered(keys.map((key) => ({ read: async () => readJwk(toJwk(key)) }))),
-    // An end tag too many has lost its start.
+    // More end tags than start tags: a key was cut at its start.
     passedOver: xml.split('</RSAKeyValue').length > keys.length + 1 ? [OTHER_KEY] : [],
   };
 }
@@ -36,7 +36,7 @@ function toJwk(xml: string): object {
   for (const [name, element] of Object.entries(ELEMENTS)) {
     const base64 = RegExp(`<${element}>([^<]+)</`).exec(xml)?.[1]?.replace(/\s/g, '');
     if (!base64) continue;
-    // Nothing but its padding would show that a number has lost a letter.
+    // Any bytes pass for an RSA number, so only the length of its base64 shows a lost character.
     if (base64.length % 4 > 0) throw damagedKey();
     jwk[name] = base64;
   }
