@@ -17,6 +17,7 @@ export interface Flags {
   metaFile?: string;
   privateMeta?: string[];
   privateMetaFile?: string;
+  excludeFrom?: string[];
   passphrase?: boolean;
   passphraseFile?: string;
   passphraseEnv?: string;
@@ -35,6 +36,7 @@ const SIDE_FILES = [
   ['signedBy', '--signed-by', 'key'],
   ['metaFile', '--meta-file', 'JSON'],
   ['privateMetaFile', '--private-meta-file', 'JSON'],
+  ['excludeFrom', '--exclude-from', 'pattern'],
   ['passphraseFile', '--passphrase-file', 'passphrase'],
   ['newPassphraseFile', '--new-passphrase-file', 'passphrase'],
   ['keyPassphraseFile', '--key-passphrase-file', 'passphrase'],

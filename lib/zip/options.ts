@@ -1,19 +1,7 @@
 // The options that archives add to those of a package, checked at the time of the call.
 import { fault } from '../errors.js';
-import type { DecryptOptions, EncryptOptions, Limits, RunOptions } from '../types.js';
+import type { DecryptOptions, Limits, RunOptions } from '../types.js';
 import { requireInteger } from '../util/arguments.js';
-
-/** What to do with a symbolic link in a folder that is being sealed. */
-export type Links = 'refuse' | 'follow' | 'skip';
-
-/** The options of `encryptFile`, and one more. Progress counts the bytes of the folder's files. */
-export interface EncryptDirectoryOptions extends EncryptOptions, RunOptions {
-  /**
-   * `'follow'` seals what a link points to. `'skip'` leaves out links, and also devices, sockets
-   * and FIFOs. Default `'refuse'`.
-   */
-  links?: Links | undefined;
-}
 
 /** What a reader will spend on one archive. Beyond these it fails with `LIMIT_EXCEEDED`. */
 export interface ArchiveLimits extends Limits {
@@ -86,10 +74,15 @@ export function checkZipLimit(limits: ZipLimits, measure: keyof ZipLimits, value
   );
 }
 
-/** @internal */
-export function requireLinks(links: unknown = 'refuse'): Links {
-  if (links === 'refuse' || links === 'follow' || links === 'skip') return links;
-  throw new TypeError(`"links" must be 'refuse', 'follow' or 'skip'.`);
+/** @internal The limits that a reader must raise for a ZIP of these measures, and to what. */
+export function limitsToRaise(zipSize: number, measures: Omit<ZipLimits, 'folders'>) {
+  const { entries, directorySize, extractedSize } = measures;
+  const maxEntries = Math.max(entries, Math.ceil(directorySize / DIRECTORY_BYTES_PER_ENTRY));
+  const defaults = zipLimits(undefined)(zipSize);
+  return {
+    ...(maxEntries > defaults.entries && { maxEntries }),
+    ...(extractedSize > defaults.extractedSize && { maxExtractedSize: extractedSize }),
+  };
 }
 
 function optionalLimit(limits: ArchiveLimits | undefined, name: keyof ArchiveLimits) {

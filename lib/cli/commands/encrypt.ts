@@ -7,18 +7,32 @@ import { nodeBackend } from '../../node/backend.js';
 import { statIfPresent } from '../../node/fs/output.js';
 import type { Header } from '../../types.js';
 import { ByteReader } from '../../util/byte-reader.js';
-import type { Links } from '../../zip/options.js';
+import type { Links } from '../../zip/write/options.js';
+import type { Listing } from '../../zip/write/scan-folder.js';
 import type { Flags } from '../flags.js';
 import { STDOUT } from '../io/descriptors.js';
 import { gatherMetadata } from '../io/metadata.js';
 import { outputTarget, withInput } from '../io/stdio.js';
-import { addCommand, flag, metadata, output, passphrases, signWith, to } from '../options.js';
+import { readTextFile } from '../io/text-file.js';
+import {
+  addCommand,
+  flag,
+  metadata,
+  output,
+  passphrases,
+  repeated,
+  signWith,
+  to,
+} from '../options.js';
 import { Credentials } from '../secrets/credentials.js';
 import { withProgressBar } from '../terminal/progress-bar.js';
+import { printable, UsageError } from '../terminal/report.js';
 import { run } from './steps.js';
 
 interface EncryptFlags extends Flags {
   links?: Links;
+  exclude?: string[];
+  compress: boolean;
 }
 
 export function addEncrypt(program: Command): void {
@@ -32,7 +46,12 @@ export function addEncrypt(program: Command): void {
     metadata('private-meta', 'that only recipients can read'),
     [signWith()],
     passphrases(),
-    [links.choices(['refuse', 'follow', 'skip'])],
+    [
+      repeated('--exclude <pattern>', 'what to leave out of a folder, as in .gitignore'),
+      repeated('--exclude-from <file>', 'the same, from a file'),
+      new Option('--no-compress', "store a folder's files, so that the size is declared"),
+      links.choices(['refuse', 'follow', 'skip', 'keep']),
+    ],
   ).action(encrypt);
 }
 
@@ -41,6 +60,9 @@ async function encrypt(path: string | undefined, flags: EncryptFlags): Promise<v
   const stats = path === undefined || path === '-' ? undefined : await statIfPresent(path);
   if (path && stats?.isDirectory()) return encryptFolder(path, stats, flags, credentials);
   await withInput(path, 'plaintext', async (input) => {
+    if (flags.exclude ?? flags.excludeFrom) {
+      throw new UsageError('Only a folder has anything to exclude, and the input is not one.');
+    }
     const target = await outputTarget(flags, input, 'package');
     await run(await encryptionOf(flags, credentials), input, target);
   });
@@ -52,17 +74,47 @@ async function encryptFolder(
   flags: EncryptFlags,
   credentials: Credentials,
 ): Promise<void> {
-  const { transferFolder } = await import('../../zip/write/encrypt-directory.js');
-  const { links = 'refuse', output: outputPath = '-' } = flags;
+  const { transferZip } = await import('../../zip/write/encrypt-directory.js');
+  const { scanFolder } = await import('../../zip/write/scan-folder.js');
+  const settings = await zipSettingsOf(flags);
   const input = { stats, file: undefined, reader: ByteReader.from([]), close: async () => {} };
   const target = await outputTarget(flags, input, 'package');
-  // A shell's `>` may have put the output in the folder too.
-  const output =
-    outputPath === '-' ? fstatSync(STDOUT, { bigint: true }) : await statIfPresent(outputPath);
+  const { output: name = '-' } = flags;
+  const output = {
+    // A shell's `>` may have put the output in the folder too.
+    stats: name === '-' ? fstatSync(STDOUT, { bigint: true }) : await statIfPresent(name),
+    replaced: target.isAtomic ? name : undefined,
+  };
   const operation = await encryptionOf(flags, credentials);
+  const listing = await scanFolder(path, settings, output);
+
+  // Kept until the progress bar has gone.
+  const notes = leftOut(listing, settings.exclude.length > 0);
+  const warn = (_code: string, message: string) => notes.push(`warning: ${message}`);
   await withProgressBar((onProgress) =>
-    transferFolder(operation, path, target, { links, output, outputPath, onProgress }),
+    transferZip(operation, listing.entries, target, { ...settings, onProgress, warn }),
   );
+  for (const note of notes) process.stderr.write(`sealpack: ${printable(note)}\n`);
+}
+
+async function zipSettingsOf({ links, compress, exclude = [], excludeFrom = [] }: EncryptFlags) {
+  const { zipSettings } = await import('../../zip/write/options.js');
+  // The last pattern that matches decides, so those of the command line go last.
+  const fromFiles = await Promise.all(excludeFrom.map(readTextFile));
+  try {
+    return zipSettings({ links, compress, exclude: [...fromFiles, ...exclude] });
+  } catch (cause) {
+    throw new UsageError((cause as Error).message, { cause });
+  }
+}
+
+/** A count of 0 is told too: it shows that a pattern has missed. */
+function leftOut({ excluded, skipped }: Listing, hasPatterns: boolean): string[] {
+  const notes = skipped.map((name) => `skipped ${JSON.stringify(name)}`);
+  const count = excluded + skipped.length;
+  if (count > 0 || hasPatterns)
+    notes.push(`left out ${count} ${count === 1 ? 'entry' : 'entries'}`);
+  return notes;
 }
 
 async function encryptionOf(flags: Flags, credentials: Credentials): Promise<Operation<Header>> {

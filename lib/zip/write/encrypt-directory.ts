@@ -1,20 +1,16 @@
 // A folder, as a ZIP, into a package.
-import type { BigIntStats } from 'node:fs';
+import { finished } from 'node:stream/promises';
 import { encryption } from '../../core/encrypt.js';
 import type { Operation } from '../../core/operation.js';
 import { nodeBackend } from '../../node/backend.js';
 import { toPath } from '../../node/fs/input.js';
 import { pathTarget, statIfPresent, type Target } from '../../node/fs/output.js';
 import { transfer } from '../../node/transfer.js';
-import type { Header, RunOptions } from '../../types.js';
-import { optionalFunction } from '../../util/arguments.js';
-import { ByteBuffer } from '../../util/byte-buffer.js';
+import type { Header } from '../../types.js';
 import { ByteReader } from '../../util/byte-reader.js';
-import { requireBytes, type Bytes } from '../../util/bytes.js';
-import { BLOCK_SIZE } from '../content.js';
-import { requireLinks, type EncryptDirectoryOptions, type Links } from '../options.js';
-import { scanFolder } from './scan-folder.js';
-import { writeZip } from './write-zip.js';
+import { zipStream } from './create-zip.js';
+import { zipSettings, type EncryptDirectoryOptions, type ZipSettings } from './options.js';
+import { scanFolder, type Found } from './scan-folder.js';
 
 /**
  * Seals a folder. The package's content is an ordinary ZIP, which is never on disk as plaintext.
@@ -22,7 +18,7 @@ import { writeZip } from './write-zip.js';
  *
  * @param source - The folder. Names in the ZIP are relative to it.
  * @param destination - Where the package goes.
- * @param options - Those of `encryptFile`, and `links`.
+ * @param options - Those of `encryptFile` and of `createZip`.
  * @returns The package's header.
  * @throws `BAD_ARCHIVE` for a link, a device or a name that a ZIP cannot hold, `SIZE_MISMATCH` if a
  *   file changes meanwhile, `INVALID_KEY`, `LIMIT_EXCEEDED`, `SAME_FILE`, or an error of the system.
@@ -36,57 +32,29 @@ export async function encryptDirectory(
 ): Promise<Header> {
   const operation = encryption(nodeBackend, options);
   const [folder, path] = [toPath(source, 'source'), toPath(destination, 'destination')];
-  const settings = {
-    links: requireLinks(options.links),
-    signal: options.signal,
-    onProgress: optionalFunction(options.onProgress, 'onProgress'),
-  };
+  const settings = zipSettings(options);
   const target = await pathTarget(path, undefined, 'package');
-  return transferFolder(operation, folder, target, {
-    ...settings,
-    output: await statIfPresent(path),
-    outputPath: path,
-  });
+  const output = { stats: await statIfPresent(path), replaced: target.isAtomic ? path : undefined };
+  const { entries } = await scanFolder(folder, settings, output);
+  return transferZip(operation, entries, target, settings);
 }
 
-/** @internal `output` is the file behind `target`, if it is there already, and `outputPath` its name. */
-export async function transferFolder(
+/** @internal Runs an operation from the ZIP of `entries` to a target. No file is open afterwards. */
+export async function transferZip(
   operation: Operation<Header>,
-  folder: string,
+  entries: readonly Found[],
   target: Target,
-  settings: RunOptions & { links: Links; output: BigIntStats | undefined; outputPath: string },
+  settings: ZipSettings,
 ): Promise<Header> {
-  const { links, output, outputPath, signal, onProgress } = settings;
-  signal?.throwIfAborted();
-  const replaced = target.isAtomic ? outputPath : undefined;
-  const entries = await scanFolder(folder, { links, output, replaced, signal });
-  const total = entries.reduce((sum, { size }) => sum + size, 0);
-  let bytes = 0;
-  function onRead(length: number): void {
-    bytes += length;
-    if (length > 0 && !signal?.aborted) onProgress?.({ bytes, total });
-  }
-
-  const zip = inBlocks(writeZip(entries, { signal, onRead }));
+  const zip = await zipStream(entries, settings);
+  // Its errors come out of `transfer`.
+  const closed = finished(zip).catch(() => undefined);
+  const withSize: typeof operation = (input, run) => operation(input, { ...run, size: zip.size });
+  const input = { reader: ByteReader.from(zip), file: undefined };
   try {
-    return await transfer(operation, { reader: ByteReader.from(zip), file: undefined }, target, {
-      signal,
-    });
+    return await transfer(withSize, input, target, { signal: settings.signal });
   } finally {
-    await zip.return(undefined);
+    zip.destroy();
+    await closed;
   }
-}
-
-/** Joins small pieces, each of which would cost a write. A block holds until the next. */
-async function* inBlocks(pieces: AsyncIterable<Buffer>): AsyncGenerator<Bytes> {
-  const block = new ByteBuffer();
-  for await (const piece of pieces) {
-    for (let rest = requireBytes(piece, 'A piece'); rest.length > 0;) {
-      rest = block.fill(rest, BLOCK_SIZE);
-      if (block.length < BLOCK_SIZE) break;
-      yield block.bytes;
-      block.drop(BLOCK_SIZE);
-    }
-  }
-  yield block.bytes;
 }

@@ -1,29 +1,47 @@
 // What a folder holds. All of it is known, and found fit for a ZIP, before any output is made.
 import { isUtf8 } from 'node:buffer';
-import { constants, lstatSync, readdirSync, statSync, type BigIntStats } from 'node:fs';
+import {
+  constants,
+  lstatSync,
+  readdirSync,
+  readlinkSync,
+  statSync,
+  type BigIntStats,
+} from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { fault, SealpackError } from '../../errors.js';
 import { readHeader } from '../../node/random-access.js';
-import { badEntry, quoted, safePath } from '../names.js';
-import type { Links } from '../options.js';
+import { badEntry, parentOf, quoted, safePath } from '../names.js';
 import { pauses } from '../pauses.js';
 import type { Described } from '../records.js';
+import { exclusion, type IsExcluded } from './exclude.js';
+import type { Links, ZipSettings } from './options.js';
 
-/** A file or a folder, as it was found. */
+const { S_IFDIR, S_IFLNK, S_IFREG } = constants;
+const NOTHING = Buffer.alloc(0);
+
+/** An entry of the ZIP that is to be written. */
 export interface Found extends Described {
-  readonly path: string;
-  readonly isDirectory: boolean;
-  readonly stamp: string;
+  /** Its data, or the file that has it. A link's data is its target. */
+  readonly source: Buffer | { readonly path: string; readonly stamp: string };
 }
 
-export interface ScanSettings {
-  readonly links: Links;
-  /** The file that the package goes to, if it is there already. */
-  readonly output: BigIntStats | undefined;
+export interface Listing {
+  /** Sorted by name, with each folder before its content. Extra files come last. */
+  readonly entries: Found[];
+  /** How many entries the patterns left out. A folder counts as one, since it is not entered. */
+  excluded: number;
+  /** The names that `links: 'skip'` left out. */
+  readonly skipped: string[];
+}
+
+/** The file that the package goes to, which may lie in the folder. */
+interface Output {
+  /** If it is there already. */
+  readonly stats: BigIntStats | undefined;
   /** Its path, if it is to be replaced and not written to. */
   readonly replaced: string | undefined;
-  readonly signal: AbortSignal | undefined;
 }
 
 /** It changes when a file is written to or replaced. */
@@ -31,50 +49,110 @@ export function stampOf({ ino, size, mtimeNs }: BigIntStats): string {
   return [ino, size, mtimeNs].join();
 }
 
-/**
- * Lists everything under `root`, sorted by name, with each folder before its content.
- *
- * @throws `BAD_ARCHIVE` for what a ZIP cannot hold, `SAME_FILE`, or an error of the system.
- */
-export async function scanFolder(root: string, settings: ScanSettings): Promise<Found[]> {
-  const { links, output, replaced, signal } = settings;
-  const found: Found[] = [];
+/** @throws `BAD_ARCHIVE` for what a ZIP cannot hold, `SAME_FILE`, or an error of the system. */
+export async function scanFolder(
+  root: string | undefined,
+  settings: ZipSettings,
+  output?: Output,
+): Promise<Listing> {
+  const { links, signal } = settings;
+  signal?.throwIfAborted();
+  const extras = extraEntries(settings.extraFiles);
+  const isExcluded = await exclusion(settings.exclude);
+  const listing: Listing = { entries: [], excluded: 0, skipped: [] };
+  const { entries } = listing;
+  const keptLinks = new Map<string, string>();
   const pause = pauses(signal);
 
   async function scan(folder: string, prefix: string, ancestors: BigIntStats[]): Promise<void> {
     for (const bytes of readdirSync(folder, 'buffer').sort((a, b) => a.compare(b))) {
       await pause();
-      const name = checkName(prefix, bytes);
+      const name = prefix + String(bytes);
       const path = folder + (folder.endsWith(sep) ? '' : sep) + String(bytes);
-      const stats = statsOf(name, path, links);
-      if (output && isSame(stats, output) && !(await outlives(path, stats, replaced))) {
+      if (leavesOut(isExcluded, name, () => statsOf(name, path, links).isDirectory())) {
+        listing.excluded++;
+        continue;
+      }
+      checkName(name, isUtf8(bytes));
+      const extra = extras.get(name);
+      const stats = extra ? lstatSync(path, { bigint: true }) : statsOf(name, path, links);
+      if (await isOutput(path, stats, output)) {
         await checkReplaceable(name, path, stats);
-      } else if (stats.isFile()) {
-        found.push(describe(name, path, stats));
       } else if (stats.isDirectory()) {
         if (ancestors.some((ancestor) => isSame(ancestor, stats))) {
           throw badEntry(name, 'is a link to a folder that holds it, so following it has no end.');
         }
-        found.push(describe(`${name}/`, path, stats));
+        entries.push(describe(`${name}/`, S_IFDIR, stats, NOTHING));
         await scan(path, `${name}/`, [...ancestors, stats]);
-      } else if (links !== 'skip') {
+      } else if (extra) {
+        // As if the file were written over: a script stays executable.
+        if (stats.isFile()) extras.set(name, { ...extra, mode: modeOf(S_IFREG, stats) });
+      } else if (stats.isFile()) {
+        entries.push(describe(name, S_IFREG, stats, { path, stamp: stampOf(stats) }));
+      } else if (links === 'keep' && stats.isSymbolicLink()) {
+        const target = targetOf(name, path);
+        keptLinks.set(name, target);
+        entries.push(describe(name, S_IFLNK, stats, Buffer.from(target)));
+      } else if (links === 'skip') {
+        listing.skipped.push(name);
+      } else {
         throw notAFile(name, stats);
       }
     }
   }
 
-  await scan(root, '', [await stat(root, { bigint: true })]);
-  return found;
+  if (root !== undefined) await scan(root, '', [await stat(root, { bigint: true })]);
+  for (const extra of extras.values()) entries.push(extra);
+  checkPlaces(extras, entries);
+  if (keptLinks.size > 0) throw new TypeError('Links cannot be kept yet.');
+  return listing;
+}
+
+/** Looks at the entry only if a pattern is for folders alone: what is left out may come and go. */
+function leavesOut(isExcluded: IsExcluded, name: string, isFolder: () => boolean): boolean {
+  const [asFile, asFolder] = [isExcluded(name), isExcluded(`${name}/`)];
+  return asFile !== asFolder && isFolder() ? asFolder : asFile;
 }
 
 /** Refuses a name that would be read back as another, or not at all. */
-function checkName(prefix: string, bytes: Buffer): string {
-  const name = prefix + String(bytes);
-  if (!isUtf8(bytes)) throw badEntry(name, 'has a name that is not UTF-8. Rename it.');
+function checkName(name: string, isText: boolean): string {
+  if (!isText) throw badEntry(name, 'has a name that is not UTF-8. Rename it.');
   if (name.includes('\\')) {
     throw badEntry(name, 'has a backslash in its name, which in a ZIP parts folders. Rename it.');
   }
   return safePath(name);
+}
+
+function extraEntries(extraFiles: ZipSettings['extraFiles']): Map<string, Found> {
+  const extras = new Map<string, Found>();
+  const modified = Date.now();
+  for (const [given, source] of extraFiles) {
+    const name = checkName(given, !/\p{Surrogate}/u.test(given));
+    if (name === '' || given.endsWith('/')) throw badEntry(given, 'is a file with no name.');
+    if (extras.has(name)) throw badEntry(name, 'is in "extraFiles" twice.');
+    extras.set(name, { name, mode: S_IFREG | 0o644, modified, size: source.length, source });
+  }
+  return extras;
+}
+
+/** An extra file takes no folder's place, and lies below no file or link. */
+function checkPlaces(extras: ReadonlyMap<string, Found>, entries: readonly Found[]): void {
+  const parents = new Set<string>();
+  for (const name of extras.keys()) {
+    for (let path = parentOf(name); path !== ''; path = parentOf(path)) parents.add(path);
+  }
+  for (const { name } of entries) {
+    const path = name.replace(/\/$/, '');
+    if ((path === name ? parents : extras).has(path)) {
+      throw badEntry(path, 'would be both a file and a folder. Change the name in "extraFiles".');
+    }
+  }
+}
+
+function targetOf(name: string, path: string): string {
+  const bytes = readlinkSync(path, 'buffer');
+  if (!isUtf8(bytes)) throw badEntry(name, 'is a symbolic link to a name that is not UTF-8.');
+  return String(bytes).replaceAll(sep, '/');
 }
 
 function statsOf(name: string, path: string, links: Links): BigIntStats {
@@ -87,18 +165,13 @@ function statsOf(name: string, path: string, links: Links): BigIntStats {
   }
 }
 
-function describe(name: string, path: string, stats: BigIntStats): Found {
-  const isDirectory = stats.isDirectory();
-  const type = isDirectory ? constants.S_IFDIR : constants.S_IFREG;
-  return {
-    name,
-    path,
-    isDirectory,
-    mode: type | (Number(stats.mode) & 0o777),
-    modified: Number(stats.mtimeMs),
-    size: isDirectory ? 0 : Number(stats.size),
-    stamp: stampOf(stats),
-  };
+function describe(name: string, type: number, stats: BigIntStats, source: Found['source']): Found {
+  const size = Buffer.isBuffer(source) ? source.length : Number(stats.size);
+  return { name, mode: modeOf(type, stats), modified: Number(stats.mtimeMs), size, source };
+}
+
+function modeOf(type: number, { mode }: BigIntStats): number {
+  return type | (Number(mode) & 0o777);
 }
 
 function isSame(a: BigIntStats, b: BigIntStats): boolean {
@@ -106,9 +179,10 @@ function isSame(a: BigIntStats, b: BigIntStats): boolean {
 }
 
 /** Another hard link of a file that is replaced keeps its content, and is a file like any other. */
-async function outlives(path: string, stats: BigIntStats, replaced: string | undefined) {
-  if (replaced === undefined || stats.nlink === 1n) return false;
-  return (await realpath(path)) !== (await realpath(replaced));
+async function isOutput(path: string, stats: BigIntStats, output: Output | undefined) {
+  if (!output?.stats || !isSame(stats, output.stats)) return false;
+  if (output.replaced === undefined || stats.nlink === 1n) return true;
+  return (await realpath(path)) === (await realpath(output.replaced));
 }
 
 /** An earlier package may be left out and replaced. Any other file would be lost. */
@@ -128,7 +202,7 @@ function notAFile(name: string, stats: BigIntStats): Error {
   return badEntry(
     name,
     stats.isSymbolicLink()
-      ? `is a symbolic link. Set "links" (--links) to follow or skip.`
+      ? `is a symbolic link. Set "links" (--links) to follow, skip or keep.`
       : `is a device, a socket or a FIFO. Set "links" (--links) to skip to leave it out.`,
   );
 }

@@ -22,7 +22,14 @@ const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
  * @throws `SIZE_MISMATCH` if the file has changed, or an error of the system.
  */
 export async function* blocksOf(file: Found, memory?: Buffer): AsyncGenerator<Buffer> {
-  const fd = openSync(file.path, OPEN_FLAGS);
+  const { source } = file;
+  if (Buffer.isBuffer(source)) {
+    for (let offset = 0; offset < source.length; offset += BLOCK_SIZE) {
+      yield source.subarray(offset, offset + BLOCK_SIZE);
+    }
+    return;
+  }
+  const fd = openSync(source.path, OPEN_FLAGS);
   try {
     for (let offset = 0, isLast = false; !isLast; offset += BLOCK_SIZE) {
       const length = Math.min(BLOCK_SIZE, file.size - offset);
@@ -32,11 +39,11 @@ export async function* blocksOf(file: Found, memory?: Buffer): AsyncGenerator<Bu
       const block = memory?.subarray(0, wanted) ?? Buffer.allocUnsafe(wanted);
       const filled = await fill(fd, block, length);
       const stamp = stampOf(fstatSync(fd, { bigint: true }));
-      if (filled !== length || stamp !== file.stamp) throw hasChanged(file);
+      if (filled !== length || stamp !== source.stamp) throw hasChanged(file);
       yield block.subarray(0, length);
     }
   } catch (error) {
-    throw withPath(error, file.path);
+    throw withPath(error, source.path);
   } finally {
     closeSync(fd);
   }

@@ -6,6 +6,7 @@ import { crc32 } from 'node:zlib';
 import { BLOCK_SIZE } from '../content.js';
 import { deflateBlocks, deflateIfWorthwhile } from './deflate.js';
 import { inOrder } from '../in-order.js';
+import { limitsToRaise } from '../options.js';
 import { pauses } from '../pauses.js';
 import {
   dataDescriptor,
@@ -16,14 +17,16 @@ import {
   STORED,
   type Packing,
 } from '../records.js';
+import type { ZipSettings } from './options.js';
 import type { Found } from './scan-folder.js';
 import { blocksOf, hasChanged } from './source-file.js';
 
 /** Files of less than a block are read and deflated ahead of their turn, this many at once. */
 const FILES_AT_ONCE = 16;
+/** Smaller pieces are joined, since each would cost a write. */
+const LEAST_PIECE = 128 * 1024;
 
-export interface Watcher {
-  readonly signal: AbortSignal | undefined;
+interface Packer extends Pick<ZipSettings, 'compress' | 'signal'> {
   /** Told of each further part of a file that has gone into the ZIP. */
   readonly onRead: (length: number) => void;
 }
@@ -35,23 +38,66 @@ interface Packed {
   readonly data: Iterable<Buffer> | AsyncIterable<Buffer>;
 }
 
-/** @throws `SIZE_MISMATCH` if a file has changed since the scan, or an error of the system. */
+/**
+ * Each piece is the taker's to keep.
+ *
+ * @throws `SIZE_MISMATCH` if a file has changed since the scan, or an error of the system.
+ */
 export async function* writeZip(
   entries: readonly Found[],
-  watcher: Watcher,
+  settings: ZipSettings,
 ): AsyncGenerator<Buffer> {
+  let held: Buffer[] = [];
+  let length = 0;
+  for await (const piece of piecesOf(entries, settings)) {
+    held.push(piece);
+    length += piece.length;
+    if (length < LEAST_PIECE) continue;
+    yield held.length === 1 ? piece : Buffer.concat(held);
+    [held, length] = [[], 0];
+  }
+  if (length > 0) yield Buffer.concat(held);
+}
+
+/** The length of what `writeZip` gives if it does not compress. */
+export async function storedSize(
+  entries: readonly Found[],
+  signal: AbortSignal | undefined,
+): Promise<number> {
+  const pause = pauses(signal);
+  let [offset, directorySize] = [0, 0];
+  for (const entry of entries) {
+    const packing = stored(entry, 0);
+    directorySize += directoryRecord(entry, packing, offset).length;
+    offset += entryHeader(entry, packing).length + entry.size;
+    await pause();
+  }
+  return offset + directorySize + directoryEnd(entries.length, offset, directorySize).length;
+}
+
+async function* piecesOf(entries: readonly Found[], settings: ZipSettings): AsyncGenerator<Buffer> {
+  const { compress, signal, onProgress } = settings;
+  const total = entries.reduce((sum, { size }) => sum + size, 0);
+  let bytes = 0;
+  function onRead(length: number): void {
+    signal?.throwIfAborted();
+    bytes += length;
+    if (length > 0) onProgress?.({ bytes, total });
+  }
+  const packer = { compress, signal, onRead };
+
   const records: Buffer[] = [];
-  const pause = pauses(watcher.signal);
+  const pause = pauses(signal);
   let offset = 0;
-  const counted = (bytes: Buffer) => {
-    offset += bytes.length;
-    return bytes;
+  const counted = (piece: Buffer) => {
+    offset += piece.length;
+    return piece;
   };
 
   const packIfSmall = async (entry: Found) =>
-    entry.size < BLOCK_SIZE ? packSmall(entry, watcher) : entry;
+    entry.size < BLOCK_SIZE ? packSmall(entry, packer) : entry;
   for await (const next of inOrder(entries, FILES_AT_ONCE, packIfSmall)) {
-    const { entry, packing, data } = 'packing' in next ? next : await packLarge(next, watcher);
+    const { entry, packing, data } = 'packing' in next ? next : await packLarge(next, packer);
     const start = offset;
     yield counted(entryHeader(entry, packing));
     for await (const piece of data) yield counted(piece);
@@ -62,49 +108,61 @@ export async function* writeZip(
 
   const start = offset;
   for (const record of records) yield counted(record);
-  yield directoryEnd(records.length, start, offset - start);
+  const measures = { entries: entries.length, directorySize: offset - start, extractedSize: total };
+  yield counted(directoryEnd(records.length, start, measures.directorySize));
+  warnOfLimits(limitsToRaise(offset, measures), settings);
 }
 
-async function packSmall(entry: Found, { onRead }: Watcher): Promise<Packed> {
-  const plain = entry.isDirectory ? Buffer.alloc(0) : await firstBlock(entry);
-  const deflated = await deflateIfWorthwhile(entry.name, plain);
-  const data = deflated ?? plain;
-  const method = deflated ? DEFLATED : STORED;
+/** Only at the end is the ZIP's size known, on which one default depends. */
+function warnOfLimits(limits: Record<string, number>, { warn }: ZipSettings): void {
+  for (const [name, least] of Object.entries(limits)) {
+    const flag = name.replace(/[A-Z]/g, '-$&').toLowerCase();
+    warn(
+      `SEALPACK_OVER_${flag.replaceAll('-', '_').toUpperCase()}`,
+      'A reader with the default limits will refuse this archive. ' +
+        `It must raise limits.${name} (--${flag}) to ${least}.`,
+    );
+  }
+}
+
+async function packSmall(entry: Found, { compress, onRead }: Packer): Promise<Packed> {
+  const plain = await firstBlock(entry);
+  const deflated = compress && (await deflateIfWorthwhile(entry.name, plain));
   onRead(plain.length);
-  const packing = {
-    method,
-    hasDescriptor: false,
-    checksum: crc32(plain),
-    compressedSize: data.length,
-  } as const;
-  return { entry, packing, data: [data] };
+  const packing = stored(entry, crc32(plain));
+  if (!deflated) return { entry, packing, data: [plain] };
+  return {
+    entry,
+    packing: { ...packing, method: DEFLATED, compressedSize: deflated.length },
+    data: [deflated],
+  };
 }
 
-async function packLarge(entry: Found, watcher: Watcher): Promise<Packed> {
-  const sample = (await firstBlock(entry)).subarray(0, BLOCK_SIZE / 4);
-  if (await deflateIfWorthwhile(entry.name, sample)) return packDeflated(entry, watcher);
+function stored({ size }: Found, checksum: number): Packing {
+  return { method: STORED, hasDescriptor: false, checksum, compressedSize: size };
+}
+
+async function packLarge(entry: Found, packer: Packer): Promise<Packed> {
+  if (packer.compress) {
+    const sample = (await firstBlock(entry)).subarray(0, BLOCK_SIZE / 4);
+    if (await deflateIfWorthwhile(entry.name, sample)) return packDeflated(entry, packer);
+  }
 
   // Stored data has no end mark, so its header must tell all. That takes a reading of its own.
   let checksum = 0;
   for await (const block of blocksOf(entry, Buffer.allocUnsafe(BLOCK_SIZE))) {
-    watcher.signal?.throwIfAborted();
+    packer.signal?.throwIfAborted();
     checksum = crc32(block, checksum);
   }
   async function* data(): AsyncGenerator<Buffer> {
     const again = { checksum: 0 };
-    yield* summed(entry, again, watcher);
+    yield* summed(entry, again, packer);
     if (again.checksum !== checksum) throw hasChanged(entry);
   }
-  const packing: Packing = {
-    method: STORED,
-    hasDescriptor: false,
-    checksum,
-    compressedSize: entry.size,
-  };
-  return { entry, packing, data: data() };
+  return { entry, packing: stored(entry, checksum), data: data() };
 }
 
-function packDeflated(entry: Found, watcher: Watcher): Packed {
+function packDeflated(entry: Found, packer: Packer): Packed {
   const packing: Packing = {
     method: DEFLATED,
     hasDescriptor: true,
@@ -112,7 +170,7 @@ function packDeflated(entry: Found, watcher: Watcher): Packed {
     compressedSize: 0,
   };
   async function* data(): AsyncGenerator<Buffer> {
-    for await (const piece of deflateBlocks(summed(entry, packing, watcher))) {
+    for await (const piece of deflateBlocks(summed(entry, packing, packer))) {
       packing.compressedSize += piece.length;
       yield piece;
     }
@@ -124,7 +182,7 @@ function packDeflated(entry: Found, watcher: Watcher): Packed {
 async function* summed(
   entry: Found,
   sum: { checksum: number },
-  { onRead }: Watcher,
+  { onRead }: Packer,
 ): AsyncGenerator<Buffer> {
   for await (const block of blocksOf(entry)) {
     sum.checksum = crc32(block, sum.checksum);
