@@ -1,7 +1,9 @@
 // One HTTP request, with the progress of its body, on every platform.
+import { keepsBlobs, piecesOf, rereadable } from './undici.js';
 
-/** How much of a body is read at a time, where it is read here. */
-const PIECE_SIZE = 256 * 1024;
+/** Up to this size it does not matter if `fetch` keeps a body in memory. */
+const SMALL_BODY = 1024 * 1024;
+const MAX_REDIRECTS = 20;
 
 export interface Outgoing {
   readonly method: string;
@@ -18,34 +20,42 @@ export async function send(url: string | URL, outgoing: Outgoing): Promise<Respo
   const { method, headers, body, withCredentials, onSent, signal = null } = outgoing;
   signal?.throwIfAborted();
   if (body && onSent && typeof XMLHttpRequest === 'function') return sendByXhr(url, outgoing);
+  if (body && body.size > SMALL_BODY && keepsBlobs()) return sendAsStream(url, outgoing, body);
   const credentials = withCredentials ? 'include' : 'same-origin';
-  return fetch(url, { method, headers, body: body && lean(body, onSent), credentials, signal });
+  const init = { method, headers, credentials, signal } as const;
+  return fetch(url, { ...init, body: body && rereadable(body, onSent) });
 }
 
-/**
- * Node's `fetch` reads a Blob through `stream()`, and tees that in case of a redirect. The idle
- * branch would keep the whole file, so this one's `tee()` reads the Blob twice instead. Browsers
- * call neither method.
- */
-function lean(blob: Blob, onSent: Outgoing['onSent']): Blob {
-  const read = () => {
-    let offset = 0;
-    return new ReadableStream<Uint8Array>(
-      {
-        async pull(controller) {
-          if (offset > 0) onSent?.(offset);
-          const piece = blob.slice(offset, offset + PIECE_SIZE);
-          offset += piece.size;
-          if (piece.size === 0) controller.close();
-          else controller.enqueue(new Uint8Array(await piece.arrayBuffer()));
-        },
-      },
-      { highWaterMark: 0 },
-    );
-  };
-  const stream = (): ReadableStream<Uint8Array> =>
-    Object.assign(read(), { tee: () => [stream(), stream()] });
-  return Object.assign(blob.slice(), { stream });
+/** `fetch` cannot send a stream twice, so redirects are followed here, by the Fetch standard. */
+async function sendAsStream(start: string | URL, outgoing: Outgoing, body: Blob) {
+  const { method, onSent, signal = null } = outgoing;
+  const headers = new Headers(outgoing.headers);
+  headers.set('content-length', String(body.size));
+  for (let url = start, redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    const init = { method, headers, signal, duplex: 'half', redirect: 'manual' } as const;
+    const response = await fetch(url, { ...init, body: piecesOf(body, onSent) });
+    const { status } = response;
+    const location = response.headers.get('location');
+    if (location === null || ![301, 302, 303, 307, 308].includes(status)) {
+      return withUrl(response, response.url, redirects > 0);
+    }
+    await response.body?.cancel();
+
+    url = new URL(location, response.url);
+    if (!/^https?:$/.test(url.protocol)) throw new TypeError('A redirect must lead to HTTP.');
+    if (url.origin !== new URL(response.url).origin) dropCredentials(headers);
+    if (status === 303 || (status < 303 && method.toUpperCase() === 'POST')) {
+      for (const name of [...headers.keys()]) if (name.startsWith('content-')) headers.delete(name);
+      const page = await fetch(url, { headers, signal });
+      return withUrl(page, page.url, true);
+    }
+  }
+  throw new TypeError('There were too many redirects.');
+}
+
+/** For a request that goes to another origin than the one that they were meant for. */
+export function dropCredentials(headers: Headers): void {
+  for (const name of ['authorization', 'proxy-authorization', 'cookie']) headers.delete(name);
 }
 
 /** In a browser, only XMLHttpRequest reports how much of a body has been sent. */
