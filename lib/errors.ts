@@ -64,6 +64,15 @@ export class SealpackError extends Error {
     if (details?.offset !== undefined) this.offset = details.offset;
     if (details?.status !== undefined) this.status = details.status;
   }
+
+  /** @internal An application may have two copies of sealpack, and each has its own class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (Function.prototype[Symbol.hasInstance].call(this, value)) return true;
+    const isError = Object.prototype.toString.call(value) === '[object Error]';
+    if (this !== SealpackError || !isError) return false;
+    const { name, code } = value as { name: unknown; code: unknown };
+    return name === 'SealpackError' && typeof code === 'string';
+  }
 }
 
 /** A {@link SealpackError}, from its code without the prefix. */

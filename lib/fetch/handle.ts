@@ -1,6 +1,8 @@
 // Runs a Fetch handler, and holds back its success until the whole package has been verified.
 import type { Started } from '../core/operation.js';
 import { VerifiedBody } from '../gate/body.js';
+import { cutOff } from '../gate/deadlines.js';
+import { verdictOf, type Handled } from '../gate/protocol.js';
 import type { Header } from '../types.js';
 import { isRecord, kindOf } from '../util/arguments.js';
 import { deferred } from '../util/async.js';
@@ -10,21 +12,11 @@ import { BodyStream } from './body-stream.js';
 /** How much of an early answer is kept in memory, so that its status can wait for the package. */
 const HELD_LENGTH = 2 ** 20;
 
-/** An upload whose header is accepted. */
-export interface Upload {
-  readonly header: Header;
-  /** Verified plaintext. It is complete only when the stream ends. */
-  readonly body: ReadableStream<Bytes>;
-}
-
-/** Reads an upload's body, and gives the answer. */
-export type Handler = (upload: Upload) => Response | PromiseLike<Response>;
-
 /** A handler's answer. */
-export interface Handled {
+export interface HandledFetch extends Handled {
   readonly response: Response;
   /** Given where the response may still need the upload: it resolves when that is over. */
-  readonly streaming?: Promise<void>;
+  readonly streaming?: Promise<unknown>;
 }
 
 /**
@@ -34,9 +26,9 @@ export interface Handled {
  */
 export async function handle(
   accepted: Started<Header>,
-  handler: Handler,
+  handler: (upload: { header: Header; body: ReadableStream<Bytes> }) => unknown,
   stallTimeout: number,
-): Promise<Handled> {
+): Promise<HandledFetch> {
   const verified = new VerifiedBody(accepted);
   const body = new BodyStream(verified, stallTimeout);
   let response: unknown;
@@ -46,13 +38,17 @@ export async function handle(
     if (!isResponse(response)) {
       throw new TypeError(`The handler must return a Response; it returned ${kindOf(response)}.`);
     }
-    if (verified.isWhole || response.status >= 400) return { response };
+    if (verified.isWhole || response.status >= 400) return settled(response);
     return await holdBack(response, body, verified);
   } catch (error) {
     cancelUnsent(response, error).catch(() => undefined);
     verified.throwIfFailed();
     throw error;
   }
+}
+
+function settled(response: Response): HandledFetch {
+  return { response, verdict: Promise.resolve({ status: response.status }) };
 }
 
 /** An answer's stream may hold a file or a connection. One that has a reader is left to that. */
@@ -65,10 +61,10 @@ async function holdBack(
   response: Response,
   body: BodyStream,
   verified: VerifiedBody,
-): Promise<Handled> {
+): Promise<HandledFetch> {
   if (!response.body) {
     await body.finish();
-    return { response };
+    return settled(response);
   }
 
   const { stream, full, over, fail } = readAhead(response.body, body, verified);
@@ -84,17 +80,22 @@ async function holdBack(
   const held = new Response(stream, response);
   // A length would let the client take the answer for whole before the stream's end.
   if (!verified.isWhole) held.headers.delete('content-length');
-  return { response: held, streaming: over };
+  const whole = verified.ended.then(
+    () => undefined,
+    () => over,
+  );
+  const verdict = Promise.race([whole, over]).then((failure) => verdictOf(held.status, failure));
+  return { response: held, streaming: over, verdict };
 }
 
 /** Queues the start of an answer, in a `stream` that ends only if the package is whole. */
 function readAhead(answer: ReadableStream<Bytes>, body: BodyStream, verified: VerifiedBody) {
   const reader = answer.getReader();
   const full = deferred<undefined>();
-  const over = deferred<undefined>();
-  const stop = (reason: unknown) => {
+  const over = deferred<{ error: unknown } | undefined>();
+  const stop = (reason: unknown, error = reason) => {
     full.reject(reason);
-    over.resolve(undefined);
+    over.resolve(verified.isWhole ? undefined : { error });
     reader.cancel(reason).catch(() => undefined);
   };
 
@@ -120,7 +121,7 @@ function readAhead(answer: ReadableStream<Bytes>, body: BodyStream, verified: Ve
         };
       },
       pull: (queue) => pull(queue).catch(fail),
-      cancel: stop,
+      cancel: (reason) => stop(reason, cutOff()),
     },
     // Some runtimes take text in an answer's stream too.
     { highWaterMark: HELD_LENGTH, size: (chunk) => bytesOrText(chunk, 'An answer').length },

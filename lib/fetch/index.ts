@@ -2,8 +2,7 @@
 import { webBackend } from '../crypto/web-backend.js';
 import { createGateWith, type Gate, type GateOptions } from './gate.js';
 
-export type { Gate, GateOptions } from './gate.js';
-export type { Upload } from './handle.js';
+export type { Gate, GateOptions, Upload } from './gate.js';
 
 /**
  * Makes an upload gate for servers that turn a `Request` into a `Response`: Hono, Next.js,

@@ -24,6 +24,10 @@ export class VerifiedBody implements AsyncIterableIterator<Bytes> {
     return this.#end.promise;
   }
 
+  get failure(): { error: unknown } | undefined {
+    return this.#failure;
+  }
+
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure.error;
   }

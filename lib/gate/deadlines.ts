@@ -1,10 +1,9 @@
 // How long a gate waits for a client, before its answer and after it.
-import { fault, type SealpackError } from '../errors.js';
+import { fault, SealpackError } from '../errors.js';
 import { deferred } from '../util/async.js';
 import { ByteReader, type Pull } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
 import type { Bounds } from './options.js';
-import type { Answer } from './protocol.js';
 
 /**
  * One request's bytes, under deadlines: `headerTimeout` for all until `headerArrived()`, and then
@@ -16,6 +15,9 @@ export class ClientInput {
   readonly reader = new ByteReader(() => this.#next());
   readonly #pull: Pull;
   readonly #bounds: Bounds;
+  readonly #stop = new AbortController();
+  readonly #gone = deferred<never>();
+  #departure: SealpackError | undefined;
   #received = 0;
   #headerDeadline: number | undefined;
   #isReleased = false;
@@ -31,6 +33,11 @@ export class ClientInput {
     return this.#received;
   }
 
+  /** Aborts when the client leaves unanswered, or when a read or a check misses its deadline. */
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
   /** Whether `headerArrived()` was called. */
   get isPastHeader(): boolean {
     return this.#headerDeadline === Infinity;
@@ -39,6 +46,25 @@ export class ClientInput {
   /** From now on, the client may take its time as long as it keeps sending. */
   headerArrived(): void {
     this.#headerDeadline = Infinity;
+  }
+
+  /** For the adapter. It ends any check that is under way, but not the reading of what has come. */
+  clientLeft(): void {
+    this.#departure ??= cutOff();
+    this.#gone.reject(this.#departure);
+    this.#stop.abort(this.#departure);
+  }
+
+  /** Whether a check failed for the client's leaving or a deadline, and not for its package. */
+  isInterruption(error: unknown): boolean {
+    if (!(error instanceof SealpackError)) return false;
+    return error === this.#departure || error.code === 'ERR_SEALPACK_TIMEOUT';
+  }
+
+  /** Runs a header's checks, with a signal that aborts if the client leaves or a deadline passes. */
+  watch<T>(checks: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const watched = (signal: AbortSignal) => Promise.race([checks(signal), this.#gone.promise]);
+    return underDeadline(watched, this.#bounds, this.#stop);
   }
 
   /** Fails this and any later read, so that the rest of the source can be discarded. */
@@ -62,7 +88,9 @@ export class ClientInput {
       ? [stallTimeout, `The upload stalled for ${stallTimeout} ms.`]
       : [headerDeadline - performance.now(), `The header took over ${headerTimeout} ms to arrive.`];
     const expire = () => {
-      this.#interrupt?.(fault('TIMEOUT', `${what} Check the connection and try again.`));
+      const error = fault('TIMEOUT', `${what} Check the connection and try again.`);
+      this.#interrupt?.(error);
+      this.#stop.abort(error);
     };
     const timer = setTimeout(expire, Math.max(delay, 0));
     try {
@@ -74,6 +102,29 @@ export class ClientInput {
       this.#interrupt = undefined;
       clearTimeout(timer);
     }
+  }
+}
+
+/**
+ * Runs a header's checks, and aborts their signal at `headerTimeout`. It goes on waiting: a slow
+ * `validate` that takes no notice of the signal may still accept the package.
+ */
+export async function underDeadline<T>(
+  checks: (signal: AbortSignal) => Promise<T>,
+  { headerTimeout }: Bounds,
+  stop = new AbortController(),
+): Promise<T> {
+  const timer = setTimeout(() => {
+    const what = `The header took over ${headerTimeout} ms to arrive and be checked.`;
+    stop.abort(fault('TIMEOUT', `${what} Try again.`));
+  }, headerTimeout);
+  try {
+    return await checks(stop.signal);
+  } catch (error) {
+    // Each library has an error of its own for an abort, which would pass for a 500.
+    throw stop.signal.aborted && !(error instanceof SealpackError) ? stop.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
   }
 }
 
@@ -90,15 +141,15 @@ export interface Remainder {
   readonly length?: number | undefined;
 }
 
-/** What is left of the request that `input` has read from, when the gate gives `answer`. */
+/** What is left of a request when the gate answers it with `status`. */
 export function remainderOf(
-  input: ClientInput,
-  answer: Answer,
-  contentLength: string | null | undefined,
+  { input, httpHeader }: { input: ClientInput; httpHeader: (name: string) => string | undefined },
+  status: number,
 ): Remainder {
+  const contentLength = httpHeader('content-length');
   return {
-    isAccepted: input.isPastHeader && answer.status >= 400,
-    length: contentLength == null ? undefined : Number(contentLength) - input.received,
+    isAccepted: input.isPastHeader && status >= 400,
+    length: contentLength === undefined ? undefined : Number(contentLength) - input.received,
   };
 }
 
@@ -110,8 +161,8 @@ export function remainderOf(
  */
 export async function discard(
   pull: Pull,
-  { isAccepted, length = 0 }: Remainder,
   { lingerBytes, lingerTimeout, drainBytes, drainTimeout }: Bounds,
+  { isAccepted, length = 0 }: Remainder = { isAccepted: false },
 ): Promise<boolean> {
   const drains = isAccepted && length <= drainBytes;
   const drainEnd = performance.now() + (drains ? drainTimeout : 0);

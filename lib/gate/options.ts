@@ -1,6 +1,23 @@
 // The options that all gates share, and their checks.
-import type { Limits, ReadHeaderOptions } from '../types.js';
+import type { ErrorCode } from '../errors.js';
+import type { Header, Limits, ReadHeaderOptions } from '../types.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
+
+/** How one package ended at a gate. */
+export interface Outcome {
+  /** Whether the handler took it: `status` is below 400. */
+  readonly accepted: boolean;
+  /** The answer's HTTP status. Where a handler's success was broken off, that of the failure. */
+  readonly status: number;
+  /** The code of the `SealpackError` behind a refusal, if there was one. */
+  readonly code: ErrorCode | undefined;
+  /** The header, if it passed its checks. JSON and logs leave its `privateMetadata` out. */
+  readonly header: Header | undefined;
+  /** How much of the package was read. */
+  readonly bytes: number;
+  /** The `context` of the call. */
+  readonly context: unknown;
+}
 
 /** The options of every gate. `R` is the adapter's kind of request. */
 export interface CommonGateOptions<R> extends ReadHeaderOptions {
@@ -25,6 +42,11 @@ export interface CommonGateOptions<R> extends ReadHeaderOptions {
   drainTimeout?: number | undefined;
   /** Hears of each error behind a 500. Default: `console.error`. */
   onError?: ((error: unknown, request: R) => void) | undefined;
+  /**
+   * Hears once of each package that is accepted or refused, and of each refused preflight. Nothing
+   * waits for it, and it changes no answer: what it throws goes to `onError`.
+   */
+  onOutcome?: ((outcome: Outcome) => unknown) | undefined;
 }
 
 /** The options of a gate that must be told whose packages it takes. */
@@ -51,6 +73,7 @@ export type Bounds = Readonly<typeof DEFAULT_BOUNDS>;
 export interface GateSettings<R> {
   readonly bounds: Bounds;
   readonly onError: ((error: unknown, request: R) => unknown) | undefined;
+  readonly onOutcome: ((outcome: Outcome) => unknown) | undefined;
 }
 
 /** @throws TypeError or RangeError for wrong options. */
@@ -63,6 +86,7 @@ export function gateSettings<R>(options: CommonGateOptions<R>): GateSettings<R> 
     requireInteger(options[name] ?? fallback, name, LONGEST_DELAY);
   return {
     onError: optionalFunction(options.onError, 'onError'),
+    onOutcome: optionalFunction(options.onOutcome, 'onOutcome'),
     bounds: {
       headerTimeout: bound('headerTimeout'),
       stallTimeout: bound('stallTimeout'),

@@ -1,6 +1,7 @@
 // What a gate and its clients say to each other over HTTP. Both sides of each message are here.
 import { fault, SealpackError, type ErrorCode } from '../errors.js';
 import { isRecord } from '../util/arguments.js';
+import { utf8, type Bytes } from '../util/bytes.js';
 
 /**
  * The HTTP request header that marks a preflight. Its value is the length of the whole package, in
@@ -8,12 +9,26 @@ import { isRecord } from '../util/arguments.js';
  */
 export const PREFLIGHT_HEADER = 'sealpack-preflight';
 
-/** A gate's own answer, for an adapter to send. */
-export interface Answer {
+/** How a package has fared. It is accepted if `status` is below 400. */
+export interface Verdict {
   readonly status: number;
-  readonly headers: Readonly<Record<string, string>>;
-  /** Problem JSON, or empty. */
-  readonly body: string;
+  /** The code of the `SealpackError` behind a refusal. */
+  readonly code?: ErrorCode | undefined;
+}
+
+/** An answer for an adapter to send. The resumable gate's has `Headers`. */
+export interface Answer<H = Readonly<Record<string, string>>> extends Verdict {
+  readonly headers: H;
+  /** Text where the gate speaks, and bytes where a handler does. */
+  readonly body: string | Bytes;
+}
+
+export type AnyAnswer = Answer | Answer<Headers>;
+
+/** In place of an {@link Answer}, where the handler's own goes out as it is. */
+export interface Handled {
+  /** Resolves once it is known. The handler's answer, or the body, may still be under way. */
+  readonly verdict: Promise<Verdict>;
 }
 
 const TITLES = {
@@ -59,21 +74,26 @@ export function statusOf(error: unknown): keyof typeof TITLES {
   return Object.hasOwn(STATUSES, error.code) ? STATUSES[error.code] : 422;
 }
 
+/** The verdict where a handler answers with `status`. A failed body is no success, whatever it says. */
+export function verdictOf(status: number, failure: { error: unknown } | undefined): Verdict {
+  if (!failure) return { status };
+  const refusal = encodeRefusal(failure.error);
+  return { status: status >= 400 ? status : refusal.status, code: refusal.code };
+}
+
 /** An error as problem JSON (RFC 9457). */
 export function encodeRefusal(error: unknown): Answer {
   const status = statusOf(error);
-  const reason =
-    error instanceof SealpackError && status !== 500
-      ? { detail: error.message, code: error.code, message: error.message }
-      : {};
+  const { code, message } = error instanceof SealpackError ? error : {};
+  const reason = status === 500 ? {} : { detail: message, code, message };
   const body = JSON.stringify({ title: TITLES[status], status, ...reason });
   const headers = {
     'content-type': 'application/problem+json',
-    'content-length': String(new TextEncoder().encode(body).length),
+    'content-length': String(utf8(body).length),
     'x-content-type-options': 'nosniff',
     'cache-control': 'no-store',
   };
-  return { status, headers, body };
+  return { status, code, headers, body };
 }
 
 /** The error that a failed answer stands for: `UPLOAD_FAILED`, unless it has a gate's reason. */

@@ -1,17 +1,26 @@
 // Where a package comes from, in the kinds that every runtime has.
-import { isRecord, kindOf } from '../util/arguments.js';
-import type { Pull } from '../util/byte-reader.js';
-import { requireBytes, viewOf, type Bytes } from '../util/bytes.js';
+import { kindOf } from '../util/arguments.js';
+import { requireBytes, viewOf } from '../util/bytes.js';
+import { isThenable, isWebStream, StreamReader, type Cursor } from '../util/stream-reader.js';
 import { cutOff } from './deadlines.js';
 
 /** A package that is not the whole body of its request. */
 export type PortableSource = ReadableStream<Uint8Array> | Blob | Uint8Array | ArrayBuffer;
 
-/** A source that a gate is reading. */
-export interface OpenSource {
-  readonly pull: Pull;
-  /** Lets go of it. Closing it is left to its owner: that might close the request too. */
-  readonly release: () => void;
+/** A source that a gate is reading. Closing it is left to its owner: that might close the request. */
+export type OpenSource = Pick<StreamReader, 'pull' | 'release'>;
+
+/** Reads a stream of a client's bytes. One that fails is an upload that broke off. */
+export function uploadReader(cursor: Cursor): StreamReader {
+  return new StreamReader(cursor, {
+    toBytes: (chunk) => requireBytes(chunk, "Each chunk of an upload's stream"),
+    explain: (cause) => cutOff({ cause }),
+  });
+}
+
+/** The error for a request whose body is gone before the gate gets it. */
+export function alreadyRead(): TypeError {
+  return new TypeError('The request was already read, as by a body parser.');
 }
 
 /**
@@ -40,17 +49,10 @@ export function openWhenReady(source: unknown, open = openPortable): OpenSource 
   };
 }
 
-/**
- * Opens a {@link PortableSource}. A stream that fails is an upload that broke off.
- *
- * @throws TypeError for anything else, and for a stream that is locked.
- */
+/** @throws TypeError unless `source` is a {@link PortableSource}, and for a stream that is locked. */
 export function openPortable(source: unknown): OpenSource {
   if (isBlob(source)) return openPortable(source.stream());
-  if (isWebStream(source)) {
-    const reader = source.getReader();
-    return { pull: () => readFrom(reader), release: () => unlock(reader) };
-  }
+  if (isWebStream(source)) return uploadReader(source.getReader());
   const bytes = viewOf(source);
   if (!bytes) {
     throw new TypeError(`"source" must be a stream, a Blob or bytes; it is ${kindOf(source)}.`);
@@ -59,35 +61,6 @@ export function openPortable(source: unknown): OpenSource {
   return { pull: () => pieces.pop(), release: () => undefined };
 }
 
-/** A web stream's next bytes, or undefined at its end. */
-export function readFrom(reader: ReadableStreamDefaultReader<unknown>): Promise<Bytes | undefined> {
-  return reader.read().then(
-    ({ done, value }) => (done ? undefined : requireChunk(value)),
-    (cause: unknown) => Promise.reject(cutOff({ cause })),
-  );
-}
-
-/** @throws TypeError unless a stream gave bytes. */
-export function requireChunk(chunk: unknown): Bytes {
-  return requireBytes(chunk, "Each chunk of an upload's stream");
-}
-
-function unlock(reader: ReadableStreamDefaultReader<unknown>): void {
-  try {
-    reader.releaseLock();
-  } catch {
-    // Under an older Streams standard, a reader with a pending read keeps its lock.
-  }
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return isRecord(value) && typeof value.then === 'function';
-}
-
 function isBlob(value: unknown): value is Blob {
   return ['Blob', 'File'].includes(kindOf(value));
-}
-
-function isWebStream(value: unknown): value is ReadableStream<unknown> {
-  return isRecord(value) && 'getReader' in value;
 }

@@ -1,19 +1,25 @@
-// The gate on node:http and node:http2. What it decides is in gate/; this reads and writes.
+// The plain gate for node:http and node:http2: adapter.ts, then gate/policy.ts, then the handler.
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Started } from '../core/operation.js';
 import { SealpackError } from '../errors.js';
 import { VerifiedBody } from '../gate/body.js';
-import { ClientInput, cutOff, remainderOf } from '../gate/deadlines.js';
+import type { Call } from '../gate/call.js';
+import { cutOff } from '../gate/deadlines.js';
 import type { CommonGateOptions } from '../gate/options.js';
-import { claimsOf, Policy } from '../gate/policy.js';
-import { PREFLIGHT_PASSED, type Answer } from '../gate/protocol.js';
+import { Policy } from '../gate/policy.js';
+import { verdictOf, type Handled } from '../gate/protocol.js';
 import type { PortableSource } from '../gate/source.js';
 import { nodeBackend } from '../node/backend.js';
 import type { Header } from '../types.js';
-import { answer, breakOff, linger, lingerOnceAnswered } from './send-answer.js';
-import { hasBrokenOff, openSource, type NodeRequest, type NodeResponse } from './source.js';
+import {
+  answered,
+  hasBrokenOff,
+  serveNode,
+  type NodeRequest,
+  type NodeResponse,
+} from './adapter.js';
 
 /** The options of {@link createGate}. For HTTP/2, `R` is `Http2ServerRequest`. */
 export type GateOptions<R extends NodeRequest = IncomingMessage> = CommonGateOptions<R>;
@@ -23,6 +29,8 @@ export interface Upload {
   readonly header: Header;
   /** Verified plaintext. It is complete only when the stream ends. */
   readonly body: Readable;
+  /** The `context` of the call. */
+  readonly context: unknown;
 }
 
 /** A package that is not the whole body of its request. */
@@ -43,7 +51,7 @@ export interface Gate<R extends NodeRequest = IncomingMessage> {
     request: R,
     response: NodeResponse,
     handler: (upload: Upload) => unknown,
-    options?: { source?: Source | PromiseLike<Source> | undefined },
+    options?: { source?: Source | PromiseLike<Source> | undefined; context?: unknown },
   ): Promise<void>;
 }
 
@@ -66,43 +74,20 @@ export function createGate<R extends NodeRequest = IncomingMessage>(
   options: GateOptions<R>,
 ): Gate<R> {
   const policy = new Policy(nodeBackend, options);
-  const { bounds } = policy;
-
   return {
-    async receive(request, response, handler, receiveOptions) {
-      const source = receiveOptions?.source;
-      const { pull, release } = openSource(request, source);
-      const input = new ClientInput(pull, bounds);
-
-      let ownAnswer: Answer | undefined;
-      try {
-        const claims = claimsOf((name) => request.headers[name]?.toString(), !source);
-        const accepted = await policy.accept(input, claims);
-        if (claims.isPreflight) ownAnswer = PREFLIGHT_PASSED;
-        else await handle(accepted, request, response, handler);
-      } catch (error) {
-        ownAnswer = policy.refuse(error, request);
-      }
-      input.release();
-      release();
-
-      if (response.writableEnded) void linger(request, response, bounds);
-      else if (!ownAnswer) void lingerOnceAnswered(request, response, bounds);
-      else if (response.headersSent) breakOff(response);
-      else {
-        const remainder = remainderOf(input, ownAnswer, request.headers['content-length']);
-        answer(request, response, ownAnswer, bounds, remainder);
-      }
-    },
+    receive: (request, response, handler, callOptions) =>
+      serveNode(request, response, policy.bounds, callOptions ?? {}, (call) =>
+        policy.serve(call, (accepted) => handle(accepted, call, response, handler)),
+      ),
   };
 }
 
 async function handle(
   accepted: Started<Header>,
-  request: NodeRequest,
+  { request, context }: Call<NodeRequest>,
   response: NodeResponse,
   handler: (upload: Upload) => unknown,
-): Promise<void> {
+): Promise<Handled> {
   const verified = new VerifiedBody(accepted);
   const body = Readable.from(verified, { objectMode: false });
   const ended = finished(body);
@@ -110,11 +95,24 @@ async function handle(
 
   try {
     // With no deadline: were the gate to answer first, the handler's own answer would throw.
-    await handler({ header: accepted.header, body });
+    await handler({ header: accepted.header, body, context });
     // A handler that only piped the body, and returned, has not seen its error.
     if (!response.writableEnded) {
       await Promise.race([ended, finished(response).catch(() => undefined)]);
     }
+    const { failure, isWhole } = verified;
+    const verdict = () => {
+      const isCutOff = !isWhole && !response.writableEnded;
+      return verdictOf(
+        response.statusCode,
+        failure ?? (isCutOff ? { error: cutOff() } : undefined),
+      );
+    };
+    return {
+      verdict: response.writableEnded
+        ? Promise.resolve(verdict())
+        : answered(response).then(verdict),
+    };
   } catch (error) {
     // A storage client may wrap the body's error in its own, which would pass for a 500.
     if (!(error instanceof SealpackError)) verified.throwIfFailed();

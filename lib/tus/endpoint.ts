@@ -3,9 +3,9 @@ import type { Upload } from '@tus/server';
 import { handle } from '../fetch/handle.js';
 import { bodyLength, layoutOf } from '../format/lengths.js';
 import { DEFAULT_LIMITS } from '../format/limits.js';
-import type { ClientInput } from '../gate/deadlines.js';
+import type { Call as GateCall } from '../gate/call.js';
 import { requireSignedBy, type Bounds } from '../gate/options.js';
-import { claimsOf, Policy } from '../gate/policy.js';
+import { Policy } from '../gate/policy.js';
 import { PREFLIGHT_HEADER, PREFLIGHT_PASSED } from '../gate/protocol.js';
 import { isRetryable, OUTCOME_HEADER } from '../gate/resumable.js';
 import { nodeBackend } from '../node/backend.js';
@@ -24,13 +24,7 @@ import { Uploads } from './uploads.js';
 type AnyRequest = Parameters<NonNullable<GateOptions['onError']>>[1];
 
 /** One request, as an adapter brings it. */
-export interface Call {
-  /** For `onError`. */
-  readonly request: AnyRequest;
-  readonly method: string;
-  readonly url: string;
-  readonly httpHeader: (name: string) => string | undefined;
-  readonly input: ClientInput;
+export interface Call extends GateCall<AnyRequest> {
   readonly owner: unknown;
   readonly handler: (upload: {
     id: string;
@@ -83,7 +77,7 @@ export class Endpoint {
     }
     if (call.method === 'OPTIONS') return (await this.#askTus(call, '')).reply;
     if (httpHeader(PREFLIGHT_HEADER) !== undefined) {
-      await this.#policy.accept(call.input, claimsOf(httpHeader));
+      await this.#policy.accept(call);
       return replyOf(PREFLIGHT_PASSED);
     }
 

@@ -1,16 +1,14 @@
-// The resumable gate's two adapters. What it decides is in endpoint.ts.
+// The resumable gate: the adapter of http/ or of fetch/, then endpoint.ts, then the handler.
 import type { IncomingMessage } from 'node:http';
-import { Readable, type Writable } from 'node:stream';
+import { Readable } from 'node:stream';
 import type { ReadableStream as NodeWebStream } from 'node:stream/web';
-import { RequestBody } from '../fetch/request-body.js';
-import { ClientInput, discard, remainderOf } from '../gate/deadlines.js';
-import { answer, linger } from '../http/send-answer.js';
-import { openSource, type NodeResponse } from '../http/source.js';
+import { serveFetch } from '../fetch/adapter.js';
+import type { Call } from '../gate/call.js';
+import { serveNode, type NodeResponse } from '../http/adapter.js';
 import type { Header } from '../types.js';
 import type { Bytes } from '../util/bytes.js';
-import { Endpoint, type Call } from './endpoint.js';
+import { Endpoint } from './endpoint.js';
 import type { GateOptions } from './options.js';
-import type { Reply } from './reply.js';
 
 /**
  * An upload that is stored whole, and whose header is accepted.
@@ -28,12 +26,18 @@ export interface Upload<Body = Readable> {
    * `LIMIT_EXCEEDED`, or with the store's error.
    */
   readonly body: Body;
+  /** The `context` of the call that found the upload whole. */
+  readonly context: unknown;
 }
 
 interface CallOptions {
   /** Who is uploading, such as a user's id. To any other owner, the upload does not exist. */
   owner?: string | undefined;
+  /** Any value of yours, for the checks, the handler and `onOutcome`. */
+  context?: unknown;
 }
+
+type WebHandler = (upload: Upload<ReadableStream<Bytes>>) => unknown;
 
 /**
  * What {@link createGate} makes. Give it every request for its `path` and below.
@@ -108,65 +112,26 @@ export function createGate(options: GateOptions): Gate {
   const endpoint = new Endpoint(options);
   const { bounds } = endpoint;
 
+  const serve = (call: Call<IncomingMessage | Request>, handler: WebHandler, owner: unknown) =>
+    endpoint.serve({
+      ...call,
+      owner,
+      handler: (upload) => handler({ ...upload, context: call.context }),
+    });
+
   return {
-    async receive(request, response, handler, callOptions) {
-      const { pull, release } = openSource(request);
-      const input = new ClientInput(pull, bounds);
-      const reply = await endpoint.serve({
-        request,
-        method: request.method ?? '',
-        url: request.url ?? '',
-        httpHeader: (name) => request.headers[name]?.toString(),
-        input,
-        owner: callOptions?.owner,
-        handler: withNodeStream(handler),
-      });
-      input.release();
-      release();
-
-      if (response.headersSent) return void linger(request, response, bounds);
-      const { status, body } = reply;
-      const headers = headersFor(response, reply);
-      if (typeof body === 'string') {
-        const own = { status, headers, body };
-        const remainder = remainderOf(input, own, request.headers['content-length']);
-        answer(request, response, own, bounds, remainder);
-      } else {
-        const output: Writable = response.writeHead(status, headers);
-        output.end(hasBody(reply, request.method) ? body : undefined);
-        void linger(request, response, bounds);
-      }
-    },
-
-    async fetch(request, handler, callOptions) {
-      const source = new RequestBody(request);
-      const input = new ClientInput(source.pull, bounds);
-      const reply = await endpoint.serve({
-        request,
-        method: request.method,
-        url: request.url,
-        httpHeader: (name) => request.headers.get(name) ?? undefined,
-        input,
-        owner: callOptions?.owner,
-        handler,
-      });
-      input.release();
-
-      const { status, headers, body } = reply;
-      const own = { status, headers: {}, body: '' };
-      const remainder = remainderOf(input, own, request.headers.get('content-length'));
-      const isUnread = !source.hasEnded && remainder.length !== 0;
-      const lingering = isUnread && discard(source.pull, remainder, bounds);
-      const over = Promise.resolve(lingering).then((hasEnded) => {
-        if (isUnread && !hasEnded) source.cancel();
-      });
-      if (!hasBody(reply, request.method)) return new Response(null, { status, headers });
-      return new Response(isUnread ? endingAfter(body, over) : body, { status, headers });
-    },
+    receive: (request, response, handler, callOptions) =>
+      serveNode(request, response, bounds, { context: callOptions?.context }, (call) =>
+        serve(call, withNodeStream(handler), callOptions?.owner),
+      ),
+    fetch: (request, handler, callOptions) =>
+      serveFetch(request, bounds, { context: callOptions?.context }, (call) =>
+        serve(call, handler, callOptions?.owner),
+      ),
   };
 }
 
-function withNodeStream(handler: (upload: Upload) => unknown): Call['handler'] {
+function withNodeStream(handler: (upload: Upload) => unknown): WebHandler {
   return async (upload) => {
     const body = Readable.fromWeb(upload.body as NodeWebStream<Bytes>);
     // The gate answers for the body's error, whether or not the handler listens.
@@ -180,25 +145,4 @@ function withNodeStream(handler: (upload: Upload) => unknown): Call['handler'] {
       if (!isStillRead) body.destroy();
     }
   };
-}
-
-/** Adds the handler's cookies to the response, and keeps the CORS that an application has set. */
-function headersFor(response: NodeResponse, { headers }: Reply): Record<string, string> {
-  const cookies = headers.getSetCookie();
-  if (cookies.length > 0) response.appendHeader('set-cookie', cookies);
-  const isSet = (name: string) =>
-    name === 'access-control-allow-origin' && response.hasHeader(name);
-  return Object.fromEntries([...headers].filter(([name]) => name !== 'set-cookie' && !isSet(name)));
-}
-
-/** At the end of an answer servers hang up, and a client that is still sending would lose it. */
-function endingAfter(body: Reply['body'], moment: Promise<void>): ReadableStream<Uint8Array> {
-  return new ReadableStream({
-    start: (controller) => controller.enqueue(Buffer.from(body)),
-    pull: (controller) => moment.then(() => controller.close()),
-  });
-}
-
-function hasBody({ body }: Reply, method: string | undefined): boolean {
-  return body.length > 0 && method !== 'HEAD';
 }

@@ -4,6 +4,7 @@ import { fault } from '../errors.js';
 import { kindOf } from '../util/arguments.js';
 import { ByteReader } from '../util/byte-reader.js';
 import { requireBytes, type Bytes } from '../util/bytes.js';
+import { StreamReader, type Cursor } from '../util/stream-reader.js';
 import { responseLength, checkEnd, requireBody } from './response.js';
 
 const READ_LENGTH = 1024 * 1024;
@@ -17,12 +18,6 @@ export interface Input {
   checkEnd(): void;
   /** Tells the source that no more is wanted. */
   cancel(reason: unknown): void;
-}
-
-/** A stream's reader. A chunk holds until the next read. */
-interface Chunks {
-  read(): Promise<{ done: boolean; value?: unknown }>;
-  cancel(reason: unknown): Promise<void>;
 }
 
 interface Details {
@@ -66,32 +61,21 @@ function isKind<K extends keyof Kinds>(value: unknown, kind: K): value is Kinds[
   return kindOf(value) === kind;
 }
 
-function inputOf(chunks: Chunks, { size, failure, checkEnd }: Details): Input {
-  const cancelled = new AbortController();
-  let received = 0;
-
-  async function pull(): Promise<Bytes | undefined> {
-    // A source that never waits would hold the page with many small chunks.
-    await webBackend.nextTurn();
-    const { done, value } = await chunks.read().catch((cause: unknown) => {
-      throw failure && cause instanceof TypeError ? fault('TRUNCATED', failure, { cause }) : cause;
-    });
-    // A cancelled stream says "done" too, and that is not the end of its content.
-    cancelled.signal.throwIfAborted();
-    if (done) return undefined;
-    const bytes = requireBytes(value, 'A chunk');
-    received += bytes.length;
-    return bytes;
-  }
-
+function inputOf(cursor: Cursor, { size, failure, checkEnd }: Details): Input {
+  const stream = new StreamReader(cursor, {
+    toBytes: (chunk) => requireBytes(chunk, 'A chunk'),
+    explain: (cause) =>
+      failure && cause instanceof TypeError ? fault('TRUNCATED', failure, { cause }) : cause,
+  });
   return {
-    reader: new ByteReader(pull),
+    reader: new ByteReader(async () => {
+      // A source that never waits would hold the page with many small chunks.
+      await webBackend.nextTurn();
+      return stream.pull();
+    }),
     size,
-    checkEnd: () => checkEnd?.(received),
-    cancel(reason) {
-      cancelled.abort(reason);
-      chunks.cancel(reason).catch(() => undefined);
-    },
+    checkEnd: () => checkEnd?.(stream.received),
+    cancel: (reason) => stream.cancel(reason),
   };
 }
 
@@ -99,7 +83,7 @@ function inputOf(chunks: Chunks, { size, failure, checkEnd }: Details): Input {
  * Reads into one buffer over and over, which costs far less than new memory for each chunk. It is
  * only for the platform's streams: another that closes without answering such a read would hang.
  */
-function readerInPlace(stream: ReadableStream<Bytes>): Chunks {
+function readerInPlace(stream: ReadableStream<Bytes>): Cursor {
   let reader: ReadableStreamBYOBReader;
   try {
     reader = stream.getReader({ mode: 'byob' });

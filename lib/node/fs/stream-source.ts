@@ -1,12 +1,13 @@
-// A user's stream, of Node's kind or the web's, as something to read to its true end.
-import { Readable } from 'node:stream';
+// Node's streams and async iterables, for the reader in util/stream-reader.ts.
+import { finished, Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { fault } from '../../errors.js';
 import { isRecord, kindOf } from '../../util/arguments.js';
 import type { Bytes } from '../../util/bytes.js';
+import { isWebStream, StreamReader, type Cursor, type Step } from '../../util/stream-reader.js';
 import { closeWithConnection, declaredLength, isBeingDiscarded, wasReset } from './http-ends.js';
 
-/** What `saveFile` reads: a Node stream, a web stream, or any other async iterable of bytes. */
+/** A Node stream, a web stream, or any other async iterable of bytes. */
 export type ByteStream = Readable | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>;
 
 /** A stream that has been taken over. Read it to its end, or cancel it. */
@@ -15,88 +16,113 @@ export interface StreamSource {
   cancel(reason: unknown): void;
 }
 
-interface Cursor {
-  next(): Promise<{ done?: boolean; value?: unknown }>;
-  cancel(reason: unknown): unknown;
-}
-
 const claimed = new WeakSet<object>();
 
 const alreadyRead = () => new TypeError('"source" has already been read to its end.');
 
-/** Takes a stream over at once, so that none of its bytes or errors can pass unseen. */
+/**
+ * Takes a stream over at once, so that none of its bytes or errors can pass unseen.
+ *
+ * @throws TypeError for what is no stream, and for one that has been read or has another reader.
+ */
 export function takeStream(stream: ByteStream): StreamSource {
-  const cursor = cursorOf(stream);
-  let owed = declaredLength(stream);
-  // The first read also halts a Node stream that is flowing.
-  const first = cursor.next();
+  const reader = new StreamReader(cursorOf(stream), { toBytes });
+  const first = (async () => reader.pull())();
   first.catch(() => undefined);
 
   async function* pieces(): AsyncGenerator<Bytes> {
-    for (let next = await first; !next.done; next = await cursor.next()) {
-      if (!isUint8Array(next.value)) {
-        throw new TypeError(`"source" must give bytes, but it gave a ${kindOf(next.value)}.`);
-      }
-      owed -= next.value.length;
-      yield next.value as Bytes;
-    }
-    if (owed > 0 || wasReset(stream))
-      throw fault('TRUNCATED', 'The stream was aborted before its end.');
+    for (let bytes = await first; bytes; bytes = await reader.pull()) yield bytes;
+  }
+  return { pieces: pieces(), cancel: (reason) => reader.cancel(reason) };
+}
+
+/** Whether a value is one of Node's streams, or a copy of them such as `readable-stream`. */
+export function isNodeStream(value: unknown): value is Readable {
+  return isRecord(value) && 'read' in value && 'on' in value;
+}
+
+/** Halts a stream, and reads it on demand. Unlike `pipeline`, it leaves a socket open for an answer. */
+export function nodeCursor(stream: Readable): Cursor {
+  let owed = declaredLength(stream);
+  let end: { error: Error | null | undefined } | undefined;
+  let wake: (() => void) | undefined;
+  const notify = () => wake?.();
+  stream.on('readable', notify);
+  // Its listeners stay, so that a late error is no uncaught one.
+  finished(stream, { writable: false }, (error) => {
+    end = { error };
+    notify();
+  });
+
+  function read(): Step | Promise<Step> {
+    const value: unknown = stream.read();
+    if (isUint8Array(value)) owed -= value.length;
+    if (value !== null) return { value };
+    if (!end) return new Promise<void>((resolve) => (wake = resolve)).then(read);
+    if (end.error) return Promise.reject(end.error);
+    if (owed <= 0 && !wasReset(stream)) return { done: true };
+    return Promise.reject(fault('TRUNCATED', 'The stream was aborted before its end.'));
   }
 
   return {
-    pieces: pieces(),
-    // Nobody waits for this: a source that is stuck in a read may never answer.
-    cancel: (reason) => void Promise.allSettled([cursor.cancel(reason)]),
+    read,
+    cancel: () => stream.destroy(),
+    releaseLock() {
+      wake = undefined;
+      stream.off('readable', notify);
+    },
   };
 }
 
-/** Two readers would each get a part, and take it for the whole. A web stream has a lock for this. */
-function claim(source: object): void {
-  if (claimed.has(source)) throw new TypeError('"source" has already been given to saveFile.');
-  claimed.add(source);
-}
-
-function cursorOf(stream: ByteStream): Cursor {
-  if (isRecord(stream as unknown)) {
-    if ('getReader' in stream) return webCursor(stream);
-    if ('pipe' in stream && Symbol.asyncIterator in stream) return nodeCursor(stream);
-    if (Symbol.asyncIterator in stream) {
-      const iterator = stream[Symbol.asyncIterator]();
-      claim(iterator);
-      return { next: async () => iterator.next(), cancel: () => iterator.return?.() };
-    }
+function cursorOf(stream: unknown): Cursor {
+  if (isWebStream(stream)) return webCursor(stream);
+  if (!isAsyncIterable(stream)) {
+    throw new TypeError('"source" must be a Node stream, a web stream or an async iterable.');
   }
-  throw new TypeError('"source" must be a Node stream, a web stream or an async iterable.');
+  // A look-alike, such as Minipass, is read through its iterator.
+  if (isNodeStream(stream) && '_read' in stream) return nodeCursor(takeNodeStream(stream));
+  const iterator = claim(stream[Symbol.asyncIterator]());
+  return { read: async () => iterator.next(), cancel: () => iterator.return?.() };
 }
 
-function webCursor(stream: ReadableStream<Uint8Array>): Cursor {
+function webCursor(stream: ReadableStream<unknown>): Cursor {
   // A stream that was drained or cancelled looks like an empty one. The types leave web streams out.
   let mayBeSpent = Readable.isDisturbed(stream as unknown as Readable);
   const reader = stream.getReader();
   return {
-    async next() {
-      const next = await reader.read();
-      if (next.done && mayBeSpent) throw alreadyRead();
+    async read() {
+      const step = await reader.read();
+      if (step.done && mayBeSpent) throw alreadyRead();
       mayBeSpent = false;
-      return next;
+      return step;
     },
     cancel: (reason) => reader.cancel(reason),
   };
 }
 
-function nodeCursor(stream: Readable): Cursor {
-  // The iterator reports an error, but may be done listening before the event comes.
+function takeNodeStream(stream: Readable): Readable {
+  // Even one that is refused here may have an error on its way.
   stream.on('error', () => undefined);
   if (stream.readableEnded) throw alreadyRead();
   if (isBeingDiscarded(stream)) {
     throw new TypeError('Node has discarded this request. Call saveFile before you answer it.');
   }
-  claim(stream);
-  closeWithConnection(stream);
-  // A socket stays open for an answer. Streams of older libraries lack `iterator`.
-  const iterator =
-    (stream as Partial<Readable>).iterator?.({ destroyOnReturn: false }) ??
-    stream[Symbol.asyncIterator]();
-  return { next: () => iterator.next(), cancel: () => stream.destroy() };
+  closeWithConnection(claim(stream));
+  return stream;
+}
+
+/** Two readers would each get a part, and take it for the whole. A web stream has a lock for this. */
+function claim<T extends object>(source: T): T {
+  if (claimed.has(source)) throw new TypeError('"source" has already been given to saveFile.');
+  claimed.add(source);
+  return source;
+}
+
+function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return isRecord(value) && Symbol.asyncIterator in value;
+}
+
+function toBytes(chunk: unknown): Bytes {
+  if (isUint8Array(chunk)) return chunk as Bytes;
+  throw new TypeError(`"source" must give bytes, but it gave a ${kindOf(chunk)}.`);
 }

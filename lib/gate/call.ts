@@ -1,0 +1,25 @@
+// What passes between an adapter and a gate. http/adapter.ts and fetch/adapter.ts each make a
+// `Call` of their kind of request, hand it to the plain or the resumable gate, and send its `Answer`.
+import type { ClientInput } from './deadlines.js';
+
+/** One request. `R` is the adapter's kind of request. */
+export interface Call<R = unknown> {
+  /** For `onError`. */
+  readonly request: R;
+  readonly method: string;
+  readonly url: string;
+  /** Gives a request header by its name in lower case. */
+  readonly httpHeader: (name: string) => string | undefined;
+  /** The request's body, or the call's `source`. */
+  readonly input: ClientInput;
+  /** False where `input` is a part of the body, such as a form's file. */
+  readonly isWholeBody: boolean;
+  /** The application's own value for this request. */
+  readonly context: unknown;
+}
+
+/** What an adapter takes from the last argument of `receive` or `fetch`. */
+export interface CallOptions {
+  readonly source?: unknown;
+  readonly context?: unknown;
+}
