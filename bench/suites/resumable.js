@@ -109,10 +109,24 @@ async function withoutFaults(folder, isSigned) {
   });
 }
 
+/** The client's peak RSS when the whole package goes in one request. */
+async function toPlainGate(folder) {
+  const { path, reading } = await makePackage(folder, CLEAN_SIZE, false);
+  const job = { route: 'http', keys: { receiver: { privateKey: reading.key } } };
+  const server = fork(pathOf('children/gate-server.js'), [JSON.stringify(job)]);
+  try {
+    const url = `http://127.0.0.1:${(await once(server, 'message'))[0]}/`;
+    return (await child('resumable-client', { client: 'upload', path, url })).rss;
+  } finally {
+    server.disconnect();
+  }
+}
+
 export async function run(folder) {
   process.env.XDG_STATE_HOME = folder;
   const faulty = await withFaults(folder);
   const kinds = [await withoutFaults(folder, false), await withoutFaults(folder, true)];
+  const plain = await toPlainGate(folder);
 
   const speeds = (runs) => runs.map(({ speed }) => speed);
   const peak = (way, side) =>
@@ -146,6 +160,7 @@ export async function run(folder) {
       ),
       atLeast('no faults, `upload()`: the same', 0.5, ratios(2)),
       atMost('no faults, `upload()`: peak RSS', 150, [peak(2, 'client')], 'MiB'),
+      atMost('`upload()` to a plain gate, in one request: peak RSS', 200, [plain], 'MiB'),
     ]),
   ];
 }
