@@ -12,13 +12,14 @@ import { refuseInlineSecret, refuseInlineSecrets, type Flags } from '../flags.js
 import { KeyFiles } from '../secrets/key-files.js';
 import { passphrases } from '../options.js';
 import { PassphraseSource } from '../secrets/passphrase.js';
+import { createPrivateFile } from '../secrets/private-file.js';
 import { printable, UsageError } from '../terminal/report.js';
 import { writeStdout } from '../io/stdio.js';
 
 interface KeyFile {
   readonly path: string;
   readonly text: string;
-  readonly mode: number;
+  readonly isSecret: boolean;
 }
 
 export function addKeygenAndPubkey(program: Command): void {
@@ -54,13 +55,15 @@ async function keygen(flags: Flags): Promise<void> {
   const options = source.isGiven ? { passphrase: await source.readNew() } : {};
   const { publicKey, privateKey } = await generateKeyPair(type, options);
 
-  const files = [{ path: `${name}.key`, text: privateKey, mode: 0o600, note: 'keep it secret' }];
-  if (publicKey)
-    files.push({ path: `${name}.pub`, text: publicKey, mode: 0o644, note: 'share it' });
+  const files = [{ path: `${name}.key`, text: privateKey, isSecret: true }];
+  if (publicKey) files.push({ path: `${name}.pub`, text: publicKey, isSecret: false });
   await createAll(files);
 
   const { keyId } = await loadKey(publicKey ?? privateKey);
-  const lines = files.map(({ path, note }) => `Wrote ${printable(path)} (${note})\n`);
+  const lines = files.map(
+    ({ path, isSecret }) =>
+      `Wrote ${printable(path)} (${isSecret ? 'keep it secret' : 'share it'})\n`,
+  );
   await writeStdout(`${lines.join('')}Key id: ${keyId}\n`);
 }
 
@@ -82,8 +85,8 @@ function keyPassphrase(flags: Flags): PassphraseSource {
 async function createAll(files: readonly KeyFile[]): Promise<void> {
   const created = new Map<string, () => Promise<void>>();
   try {
-    for (const { path, text, mode } of files) {
-      const fd = openSync(path, 'wx', mode);
+    for (const { path, text, isSecret } of files) {
+      const fd = isSecret ? createPrivateFile(path) : openSync(path, 'wx', 0o644);
       created.set(path, removeOnExit(path));
       try {
         writeFileSync(fd, text);

@@ -1,5 +1,6 @@
 import { fstatSync, type BigIntStats } from 'node:fs';
 import { isatty } from 'node:tty';
+import { isSameFile, windowsDevice } from '../../node/fs/identity.js';
 import { isADirectory, openInput, type Input } from '../../node/fs/input.js';
 import { followLinks } from '../../node/fs/links.js';
 import {
@@ -67,12 +68,15 @@ export async function outputTarget(
   const target = isStdout
     ? directTarget(writeStdout, stats?.isBlockDevice() ? () => syncFile(STDOUT) : undefined)
     : await pathTarget(path, input.stats, content);
-  const isTerminal = isStdout
-    ? isatty(STDOUT)
-    : stats?.isCharacterDevice() && isTerminalDevice(path);
+  const isTerminal = isStdout ? isatty(STDOUT) : namesTerminal(path, stats);
   if (!isTerminal) return { ...target, isTerminal: false };
   if (content === 'package') throw noBinary();
   return { ...textOnly(target), isTerminal };
+}
+
+function namesTerminal(path: string, stats: BigIntStats | undefined): boolean {
+  if (stats?.isCharacterDevice()) return isTerminalDevice(path);
+  return /^\W+con(out\$)?$/i.test(windowsDevice(path) ?? '');
 }
 
 /** Opened by name, stdout would lose its position, and a socket could not be opened at all. */
@@ -88,7 +92,7 @@ async function checkSideFile(path: string, input: BigIntStats, output: BigIntSta
   if (!stats) return;
   refuseSameFile(stats, output);
   // Reading it would drain the pipe, and an empty plaintext would be sealed.
-  if (stats.isFIFO() && stats.dev === input.dev && stats.ino === input.ino) {
+  if (stats.isFIFO() && isSameFile(stats, input)) {
     throw new UsageError(`${path} is also the input. Name another file for one of them.`);
   }
 }

@@ -36,3 +36,8 @@ export function formatBytes(bytes: number): string {
   const power = Math.floor(Math.log2(Math.max(bytes, 1)) / 10);
   return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${String(units[power])}`;
 }
+
+/** Says on stderr what the user should know, though the command goes on. */
+export function warn(message: string): void {
+  process.stderr.write(`sealpack: warning: ${printable(message)}\n`);
+}

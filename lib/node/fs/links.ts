@@ -1,6 +1,7 @@
-import { readlink, realpath } from 'node:fs/promises';
+import { readlink } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, sep } from 'node:path';
-import { naming } from './path-errors.js';
+import { realPath, windowsDevice } from './identity.js';
+import { naming, PathError } from './path-errors.js';
 
 /** Linux has a folder of descriptors for each process and thread. The BSDs and macOS have /dev/fd. */
 const DESCRIPTOR = /^\/(?:dev|proc\/(?<pid>\d+)(?:\/task\/\d+)?)\/fd\/(?<fd>\d+)$/;
@@ -15,9 +16,14 @@ export interface Place {
 
 /** Follows symbolic links up to a file, a free name or a descriptor. Refuse a loop first, by `stat`. */
 export async function followLinks(start: string): Promise<Place> {
+  // Node could make a file of this name, but other programs would see the device in its place.
+  if (windowsDevice(basename(start))) {
+    const message = `${start} has the name of a Windows device. Choose another name.`;
+    throw new PathError(message, start, Object.assign(new Error(message), { code: 'EINVAL' }));
+  }
   for (let next = start; ;) {
     // Only the system may resolve "..": after a linked folder, `join` would name another file.
-    const folder = await realpath(dirname(next)).catch((error: unknown) => {
+    const folder = await realPath(dirname(next)).catch((error: unknown) => {
       throw naming(error, start);
     });
     const path = join(folder, basename(next));

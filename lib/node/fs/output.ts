@@ -1,8 +1,9 @@
 // What a path means as a place for output: a file to replace whole, or something to write directly.
-import type { BigIntStats } from 'node:fs';
+import { constants, type BigIntStats } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { fault } from '../../errors.js';
 import type { Bytes } from '../../util/bytes.js';
+import { isSameFile, windowsDevice } from './identity.js';
 import { closeSoon, isADirectory } from './input.js';
 import { followLinks } from './links.js';
 import { stageFile } from './staged-file.js';
@@ -25,12 +26,14 @@ export interface Target {
 
 export function refuseSameFile(input: BigIntStats, output: BigIntStats | undefined): void {
   const canLoseData = input.isFile() || input.isBlockDevice();
-  if (canLoseData && input.dev === output?.dev && input.ino === output.ino) {
+  if (canLoseData && isSameFile(input, output)) {
     throw fault('SAME_FILE', 'The output is the same file as an input. Choose another output.');
   }
 }
 
 export async function statIfPresent(path: string): Promise<BigIntStats | undefined> {
+  // Most of these refuse `stat`, and a named pipe would take it for its client.
+  if (windowsDevice(path)) return undefined;
   try {
     return await stat(path, { bigint: true });
   } catch (error) {
@@ -50,6 +53,8 @@ export async function pathTarget(
   content: 'plaintext' | 'package',
   mode?: number,
 ): Promise<Target> {
+  const device = windowsDevice(path);
+  if (device) return { isAtomic: false, open: () => openDirect(device, undefined) };
   const existing = await statIfPresent(path);
   if (input) refuseSameFile(input, existing);
   if (existing?.isDirectory() ?? /[/\\]$/.test(path)) throw isADirectory(path);
@@ -72,13 +77,13 @@ export function directTarget(write: Output['write'], commit = nothing): Target {
   return { isAtomic: false, open: () => Promise.resolve({ write, commit, discard: nothing }) };
 }
 
-async function openDirect(path: string, stats: BigIntStats): Promise<Output> {
-  const handle = await open(path, stats.isFile() ? 'a' : 'w');
+async function openDirect(path: string, stats: BigIntStats | undefined): Promise<Output> {
+  const handle = await open(path, stats?.isFile() ? 'a' : constants.O_WRONLY);
   return {
     write: (bytes) => writeAll(handle, bytes),
     async commit() {
       // A disk takes writes into a cache, and reports their failure only to a sync.
-      if (stats.isBlockDevice()) await syncFile(handle.fd);
+      if (stats?.isBlockDevice()) await syncFile(handle.fd);
       await handle.close();
     },
     discard: () => closeSoon(handle, false),
