@@ -12,8 +12,8 @@ export interface Metadata {
   readonly [name: string]: JsonValue | undefined;
 }
 
-/** What a package says about itself. Frozen, at every depth. */
-export interface Header {
+/** What a package says about itself. Frozen, at every depth. `M` comes from `metadataSchema`. */
+export interface Header<M = Metadata> {
   /**
    * 43 base64url characters that name this package. A rekey keeps them. It is as trustworthy as
    * the metadata: see `authenticated`.
@@ -22,7 +22,7 @@ export interface Header {
   readonly flag: string;
   readonly formatVersion: number;
   /** Anyone can read it. Until `authenticated` is true, anyone could have written it. */
-  readonly metadata: Metadata;
+  readonly metadata: M;
   /** The plaintext's length, if the sender declared it. */
   readonly size: number | undefined;
   /** The exact length of the whole package, if `size` is declared. */
@@ -38,7 +38,7 @@ export interface Header {
 }
 
 /** A header that was verified with a recipient's key. */
-export interface DecryptedHeader extends Header {
+export interface DecryptedHeader<M = Metadata> extends Header<M> {
   readonly privateMetadata: Metadata;
 }
 
@@ -161,21 +161,46 @@ export interface CustomSigner {
   ): Uint8Array | ArrayBuffer | Promise<Uint8Array | ArrayBuffer>;
 }
 
-/** Finds the key for a header that the MAC has not vouched for yet. */
-export type KeyResolver = (
-  header: Header,
-) =>
-  | OneOrMany<KeyInput | CustomKey>
-  | undefined
-  | Promise<OneOrMany<KeyInput | CustomKey> | undefined>;
+/** The second argument of `validate`, and of a `key` or `signedBy` function. */
+interface ReaderCall<C> {
+  /** What the gate's caller gave as `context`. Undefined outside a gate. */
+  readonly context: C;
+  /** Aborts when nobody waits for the answer any more. */
+  readonly signal: AbortSignal;
+}
+
+/** A function that a reader calls. The second signature lets a program call it with one argument. */
+interface ReaderCallback<Subject, Result, C> {
+  (subject: Subject, call: ReaderCall<C>): Result;
+  (subject: Subject, ...none: never[]): Result;
+}
+
+type Found<T> = OneOrMany<T> | undefined | Promise<OneOrMany<T> | undefined>;
+
+/** Finds the key for a header that neither the MAC nor `metadataSchema` has vouched for yet. */
+export type KeyResolver<C = unknown> = ReaderCallback<Header, Found<KeyInput | CustomKey>, C>;
 
 /** A sender's public key, or a list of them: a JWK set, or a file such as `authorized_keys`. */
 export type SenderKeys = KeyInput | { readonly keys: readonly JwkLike[] };
 
 /** Finds the sender's key by its id, which is a stranger's choice of 43 base64url characters. */
-export type SenderResolver = (
-  keyId: string,
-) => OneOrMany<SenderKeys> | undefined | Promise<OneOrMany<SenderKeys> | undefined>;
+export type SenderResolver<C = unknown> = ReaderCallback<string, Found<SenderKeys>, C>;
+
+/** What a reader uses of a Standard Schema (standardschema.dev) whose output is `M`. */
+interface StandardSchema<M> {
+  readonly '~standard': {
+    readonly version: 1;
+    readonly validate: (value: unknown) => SchemaResult<M> | Promise<SchemaResult<M>>;
+  };
+}
+
+type SchemaResult<M> =
+  { readonly value: M; readonly issues?: undefined } | { readonly issues: readonly SchemaIssue[] };
+
+interface SchemaIssue {
+  readonly message: string;
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
 
 /** What a sender puts in a package. A call copies these at once, keys and all. */
 export interface EncryptOptions {
@@ -194,31 +219,41 @@ export interface EncryptOptions {
   signWith?: KeyInput | CustomSigner | undefined;
 }
 
-/** What a reader demands of a package. */
-export interface ReadOptions<H extends Header = Header> {
+/** What a reader demands of a package. `C` is the type of a gate's `context`. */
+export interface ReadOptions<H extends Header<unknown> = Header, C = unknown> {
   /** The flags to accept. Default: any. */
   flag?: OneOrMany<string> | undefined;
   /** Demands a signature by one of these keys. `'anyone'` says on purpose that none is needed. */
-  signedBy?: OneOrMany<SenderKeys> | SenderResolver | undefined;
-  /** Runs after every built-in check. Refuses by returning `false` or by throwing. */
-  validate?: ((header: H) => unknown) | undefined;
+  signedBy?: OneOrMany<SenderKeys> | SenderResolver<C> | undefined;
+  /**
+   * A Standard Schema, such as one of Zod, Valibot or ArkType. It runs after every built-in check,
+   * and its output becomes `header.metadata`. A failure is `REJECTED`, and names the fields.
+   */
+  metadataSchema?: StandardSchema<H['metadata']> | undefined;
+  /**
+   * Has the last word. It refuses by throwing, or by returning `false` or a result that has
+   * `success: false` or `issues`.
+   */
+  validate?: ReaderCallback<NoInfer<H>, unknown, C> | undefined;
   limits?: Limits | undefined;
 }
 
-interface SecretOptions {
+interface SecretOptions<C> {
   /** The receiver's private keys. Give this or `passphrase`. */
-  key?: OneOrMany<KeyInput | CustomKey> | KeyResolver | undefined;
+  key?: OneOrMany<KeyInput | CustomKey> | KeyResolver<C> | undefined;
   passphrase?: string | undefined;
 }
 
 /** For a reader that needs a key. */
-export interface DecryptOptions extends ReadOptions<DecryptedHeader>, SecretOptions {}
+export interface DecryptOptions<M = Metadata, C = unknown>
+  extends ReadOptions<DecryptedHeader<M>, C>, SecretOptions<C> {}
 
 /** For a reader that can do without a key. */
-export interface ReadHeaderOptions extends ReadOptions, SecretOptions {}
+export interface ReadHeaderOptions<M = Metadata, C = unknown>
+  extends ReadOptions<Header<M>, C>, SecretOptions<C> {}
 
 /** For a reader that gives the package new recipients. */
-export interface RekeyOptions extends DecryptOptions {
+export interface RekeyOptions<M = Metadata> extends DecryptOptions<M> {
   /** The new recipients, in place of all the old ones. Give this or `newPassphrase`. */
   to?: EncryptOptions['to'];
   newPassphrase?: string | undefined;

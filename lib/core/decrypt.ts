@@ -9,12 +9,24 @@ import type { RecipientEntry } from '../format/recipients.js';
 import { loadUnwrappers } from '../keys/recipients/index.js';
 import type { Unwrapper } from '../keys/recipients/recipient.js';
 import { loadSenderIds } from '../keys/senders.js';
-import type { DecryptedHeader, DecryptOptions, Header, ReadHeaderOptions } from '../types.js';
+import type {
+  DecryptedHeader,
+  DecryptOptions,
+  Header,
+  Metadata,
+  ReadHeaderOptions,
+} from '../types.js';
 import { lazy, type Eventually } from '../util/async.js';
 import { EMPTY, type Bytes } from '../util/bytes.js';
 import { Body } from './body.js';
-import { askApplication, checkHeader, type CheckedHeader, type Trust } from './header-checks.js';
-import { started, type Operation } from './operation.js';
+import {
+  askApplication,
+  checkHeader,
+  readerCall,
+  type CheckedHeader,
+  type Trust,
+} from './header-checks.js';
+import { started, type Hints, type Operation } from './operation.js';
 import {
   foundKeys,
   optionalSecret,
@@ -23,10 +35,10 @@ import {
   type ReadingSettings,
   type Secret,
 } from './options.js';
+import { applySchema } from './schema.js';
 
 /** A header that a recipient's key has proved right, and the keys that follow from it. */
-export interface UnlockedHeader extends CheckedHeader {
-  readonly header: DecryptedHeader;
+export interface UnlockedHeader<M> extends CheckedHeader<DecryptedHeader<M>> {
   readonly schedule: KeySchedule;
   readonly chunkKeys: ChunkKeys;
 }
@@ -36,7 +48,10 @@ export interface UnlockedHeader extends CheckedHeader {
  *
  * @throws TypeError or RangeError for wrong options.
  */
-export function decryption(backend: Backend, options: DecryptOptions): Operation<DecryptedHeader> {
+export function decryption<M = Metadata>(
+  backend: Backend,
+  options: DecryptOptions<M, never>,
+): Operation<DecryptedHeader<M>> {
   const settings = readingSettings(options);
   const unlock = unlocking(backend, settings, requireSecret(options));
 
@@ -47,16 +62,21 @@ export function decryption(backend: Backend, options: DecryptOptions): Operation
     // 11 and 12. The body, of which each unit is verified before any of it is released.
     const { oneTimeKey } = fields.manifest.sender ?? {};
     const task = { mode: 'open', context, chunkKeys, oneTimeKey } as const;
-    return started(header, EMPTY, new Body(backend, task, header, settings.limits), input);
+    return started(
+      header,
+      EMPTY,
+      new Body(backend, task, header as Header, settings.limits),
+      input,
+    );
   };
 }
 
 /** Steps 1 to 10: every check on a header, for a reader that has a key. */
-export function unlocking(
+export function unlocking<M>(
   backend: Backend,
-  settings: ReadingSettings<DecryptedHeader>,
+  settings: ReadingSettings<M>,
   secret: Secret,
-): Operation<DecryptedHeader, UnlockedHeader> {
+): Operation<DecryptedHeader<M>, UnlockedHeader<M>> {
   const loadKeys = lazy(async () => ({
     trusts: await loadTrust(backend, settings),
     keysFor: await loadSecret(backend, secret),
@@ -64,15 +84,16 @@ export function unlocking(
   const tampered = () =>
     fault('HEADER_TAMPERED', "The package's header was changed or damaged. Get a new copy.");
 
-  return async (input, { packageLength, signal } = {}) => {
+  return async (input, hints) => {
     const { trusts, keysFor } = await loadKeys();
 
     // 1 to 6. The framing, the limits, the sender and the length.
-    const checked = await checkHeader(backend, input, settings, trusts, packageLength);
+    const checked = await checkHeader(backend, input, settings, trusts, hints);
     const { fields, context } = checked;
 
     // 7. The file key.
-    const fileKey = await unwrap(await keysFor(checked.header), fields.recipients, signal);
+    const keys = await keysFor(checked.header, hints);
+    const fileKey = await unwrap(keys, fields.recipients, hints?.signal);
     const schedule = new KeySchedule(backend, fileKey);
 
     // 8. The MAC, then the commitment.
@@ -83,10 +104,11 @@ export function unlocking(
     // 9. The private metadata.
     const json = await schedule.openMetadata(fields.manifest.privateMetadata);
     if (!json) throw tampered();
-    const header = withPrivateMetadata(checked.header, decodeMetadata(json, settings.limits));
+    const verified = withPrivateMetadata(checked.header, decodeMetadata(json, settings.limits));
 
     // 10. The application.
-    await askApplication(settings.validate, header);
+    const header = await applySchema(settings, verified, fields);
+    await askApplication(settings, header, hints);
     return { ...checked, header, schedule, chunkKeys };
   };
 }
@@ -127,27 +149,25 @@ function quoteRecipients(entries: readonly RecipientEntry[]): string {
  *
  * @throws TypeError or RangeError for wrong options.
  */
-export function inspection(backend: Backend, options: ReadHeaderOptions): Operation<Header> {
+export function inspection<M = Metadata>(
+  backend: Backend,
+  options: ReadHeaderOptions<M, never>,
+): Operation<Header<M>> {
   return inspectionFromSettings(backend, readingSettings(options), optionalSecret(options));
 }
 
 /** {@link inspection}, for a shell that has checked the options itself or must use no key. */
-export function inspectionFromSettings(
+export function inspectionFromSettings<M>(
   backend: Backend,
-  settings: ReadingSettings<Header>,
+  settings: ReadingSettings<M>,
   secret?: Secret,
-): Operation<Header> {
+): Operation<Header<M>> {
   const trusts = lazy(() => loadTrust(backend, settings));
-  const checkWithoutKey: Operation<Header, CheckedHeader> = async (input, hints) => {
-    const checked = await checkHeader(
-      backend,
-      input,
-      settings,
-      await trusts(),
-      hints?.packageLength,
-    );
-    await askApplication(settings.validate, checked.header);
-    return checked;
+  const checkWithoutKey: Operation<Header<M>, CheckedHeader<Header<M>>> = async (input, hints) => {
+    const checked = await checkHeader(backend, input, settings, await trusts(), hints);
+    const header = await applySchema(settings, checked.header, checked.fields);
+    await askApplication(settings, header, hints);
+    return { ...checked, header };
   };
   const check = secret === undefined ? checkWithoutKey : unlocking(backend, settings, secret);
 
@@ -160,21 +180,21 @@ export function inspectionFromSettings(
 /** A body that is verified as far as it can be with no key, and stays as it is. */
 export function sealedBody(
   backend: Backend,
-  { header, fields, context }: CheckedHeader,
-  { limits }: ReadingSettings<never>,
+  { header, fields, context }: CheckedHeader<Header<unknown>>,
+  { limits }: ReadingSettings,
 ): Body {
   const { oneTimeKey } = fields.manifest.sender ?? {};
-  return new Body(backend, { mode: 'verify', context, oneTimeKey }, header, limits);
+  return new Body(backend, { mode: 'verify', context, oneTimeKey }, header as Header, limits);
 }
 
 async function loadTrust(
   backend: Backend,
-  { signedBy }: ReadingSettings<never>,
+  { signedBy }: ReadingSettings,
 ): Promise<Trust | undefined> {
   if (signedBy === 'anyone') return undefined;
   if (typeof signedBy === 'function') {
-    return async (keyId) => {
-      const keys = foundKeys(await signedBy(keyId), 'signedBy');
+    return async (keyId, hints) => {
+      const keys = foundKeys(await signedBy(keyId, readerCall(hints)), 'signedBy');
       return (await loadSenderIds(backend, keys)).includes(keyId);
     };
   }
@@ -188,9 +208,10 @@ async function loadTrust(
 async function loadSecret(
   backend: Backend,
   secret: Secret,
-): Promise<(header: Header) => Eventually<Unwrapper[]>> {
+): Promise<(header: Header, hints?: Hints) => Eventually<Unwrapper[]>> {
   if (typeof secret === 'function') {
-    return async (header) => loadUnwrappers(backend, foundKeys(await secret(header), 'key'));
+    return async (header, hints) =>
+      loadUnwrappers(backend, foundKeys(await secret(header, readerCall(hints)), 'key'));
   }
   const keys = await loadUnwrappers(backend, secret);
   return () => keys;

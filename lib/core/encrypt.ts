@@ -1,6 +1,7 @@
 // Plaintext in, package out, in the order of docs/format.md.
 import { randomBytes, type Backend } from '../crypto/backend.js';
-import { contextOf, FILE_KEY_LENGTH, KeySchedule, packageId } from '../crypto/key-schedule.js';
+import { contextOf, packageId } from '../crypto/header-hashes.js';
+import { FILE_KEY_LENGTH, KeySchedule } from '../crypto/key-schedule.js';
 import { headerMessage } from '../crypto/signatures.js';
 import { frozenHeader } from '../format/frozen-header.js';
 import { encodeMacInput, SALT_LENGTH, type HeaderFields } from '../format/header.js';

@@ -1,7 +1,7 @@
 // The steps of "Reading" in docs/format.md that need no key of the receiver's. They stand apart
 // from decrypt.ts so that a page which only looks at headers loads none of the key code.
 import type { Backend } from '../crypto/backend.js';
-import { contextOf, packageId } from '../crypto/key-schedule.js';
+import { contextOf, packageId } from '../crypto/header-hashes.js';
 import { headerMessage, verifySender } from '../crypto/signatures.js';
 import { fault } from '../errors.js';
 import { frozenHeader } from '../format/frozen-header.js';
@@ -16,13 +16,15 @@ import type { Eventually } from '../util/async.js';
 import type { ByteReader } from '../util/byte-reader.js';
 import { concat, type Bytes } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
+import type { Hints } from './operation.js';
+import type { ReadingSettings } from './options.js';
 
 /** Says whether `signedBy` has the key with this id. */
-export type Trust = (keyId: string) => Eventually<boolean>;
+export type Trust = (keyId: string, hints?: Hints) => Eventually<boolean>;
 
 /** A header that has passed every check that needs no key. */
-export interface CheckedHeader {
-  readonly header: Header;
+export interface CheckedHeader<H = Header> {
+  readonly header: H;
   readonly bytes: Bytes;
   readonly fields: DecodedHeader;
   readonly context: Bytes;
@@ -34,7 +36,7 @@ export async function checkHeader(
   input: ByteReader,
   rules: Rules,
   trusts: Trust | undefined,
-  packageLength: number | undefined,
+  hints: Hints = {},
 ): Promise<CheckedHeader> {
   // 1. The first 24 bytes tell a wrong file.
   const preamble = await input.read(PREAMBLE_LENGTH);
@@ -51,7 +53,7 @@ export async function checkHeader(
   const context = await contextOf(backend, fields.flag, fields.rawManifest);
 
   // 4 and 5. The sender. Freezing large metadata is costly, so a stranger is refused before it.
-  const signer = await checkSender(backend, fields, context, trusts);
+  const signer = await checkSender(backend, fields, context, trusts, hints);
   const header = frozenHeader(fields, {
     id: await packageId(backend, context, fields.salt, fields.commitment),
     headerLength,
@@ -61,7 +63,10 @@ export async function checkHeader(
   });
 
   // 6. The package's length, where it is known in advance.
-  if (packageLength !== undefined) checkPackageLength(header, packageLength, rules.limits);
+  const { packageLength, mayBeHeaderAlone } = hints;
+  const isHeaderAlone = mayBeHeaderAlone && packageLength === headerLength;
+  if (packageLength !== undefined && !isHeaderAlone)
+    checkPackageLength(header, packageLength, rules.limits);
   return { header, bytes, fields, context };
 }
 
@@ -70,6 +75,7 @@ async function checkSender(
   { manifest: { sender }, salt, commitment, signature }: DecodedHeader,
   context: Bytes,
   trusts: Trust | undefined,
+  hints: Hints,
 ): Promise<Header['signer']> {
   const untrusted = (what: string) =>
     fault(
@@ -82,7 +88,8 @@ async function checkSender(
   }
 
   const keyId = await thumbprint(backend, sender.jwk);
-  if (trusts && !(await trusts(keyId))) throw untrusted(`signed by an unknown key, ${keyId}`);
+  if (trusts && !(await trusts(keyId, hints)))
+    throw untrusted(`signed by an unknown key, ${keyId}`);
   if (!(await verifySender(sender.jwk, signature, headerMessage(context, salt, commitment)))) {
     throw fault(
       'HEADER_TAMPERED',
@@ -92,21 +99,34 @@ async function checkSender(
   return { keyId, trusted: trusts !== undefined };
 }
 
+/** The second argument of `validate`, and of a `key` or `signedBy` function. */
+export function readerCall({ context, signal = new AbortController().signal }: Hints = {}) {
+  return { context, signal };
+}
+
 /** Step 10. The application has the last word on a header. */
-export async function askApplication<H>(
-  validate: ((header: H) => unknown) | undefined,
-  header: H,
+export async function askApplication(
+  { validate }: ReadingSettings,
+  header: Header<unknown>,
+  hints: Hints | undefined,
 ): Promise<void> {
-  const verdict = await validate?.(header);
-  if (verdict === false) {
+  const verdict = await validate?.(header, readerCall(hints));
+  const { success, issues } = Object(verdict) as { success?: unknown; issues?: unknown[] | null };
+  // The message leaves the issues out: they may quote private metadata, and a gate sends it.
+  if (verdict === false || success === false || issues?.length) {
     throw fault('REJECTED', 'The receiver does not accept this package. Ask which ones it takes.');
   }
-  const isError = verdict instanceof Error || kindOf(verdict) === 'Error';
-  if (isError || (!verdict && verdict !== undefined)) {
-    warnOnce(
-      'SEALPACK_VALIDATE_RESULT',
-      `"validate" returned ${isError ? 'an Error' : `a falsy value (${kindOf(verdict)})`}, which ` +
-        'accepts the package. To refuse one, return false or throw.',
-    );
-  }
+  const doubtful = doubtAbout(verdict);
+  if (!doubtful) return;
+  warnOnce(
+    'SEALPACK_VALIDATE_RESULT',
+    `"validate" returned ${doubtful}, which accepts the package. To refuse one, return false or throw.`,
+  );
+}
+
+/** Names a result that was likely meant as a refusal. */
+function doubtAbout(verdict: unknown): string | undefined {
+  if (verdict instanceof Error || kindOf(verdict) === 'Error') return 'an Error';
+  if (typeof verdict === 'string') return 'a string';
+  return verdict || verdict === undefined ? undefined : `a falsy value (${kindOf(verdict)})`;
 }

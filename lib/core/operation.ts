@@ -11,8 +11,12 @@ export interface Hints {
   readonly size?: number | undefined;
   /** To read: the package's length, which is then checked with the header. */
   readonly packageLength?: number | undefined;
-  /** Passed on to the keys in a KMS. Stopping the operation itself is the shell's job. */
+  /** To read: `packageLength` may also be the length of the header. */
+  readonly mayBeHeaderAlone?: boolean | undefined;
+  /** Passed on to the application's callbacks and keys. To stop waiting is the shell's job. */
   readonly signal?: AbortSignal | undefined;
+  /** To read: passed on to the application's callbacks. */
+  readonly context?: unknown;
 }
 
 /** Verified output. Its receiver owns `data`. */

@@ -39,22 +39,31 @@ const ARCHIVE_LIMITS = ['maxEntries', 'maxExtractedSize'];
 const HIGHEST_SCRYPT_LOG_N = 21;
 
 /** What a receiver asks of a package. */
-export interface ReadingSettings<H> extends Rules {
+export interface ReadingSettings<M = unknown> extends Rules {
   readonly signedBy: 'anyone' | readonly SenderKeys[] | SenderResolver;
-  readonly validate: ((header: H) => unknown) | undefined;
+  readonly schema: Schema<M> | undefined;
+  readonly validate: ReadOptions<Header<unknown>>['validate'];
 }
+
+/** The part of a `metadataSchema` that does its work. */
+export type Schema<M> = NonNullable<ReadOptions<Header<M>>['metadataSchema']>['~standard'];
+
+/** A reader's options, whatever header and context their callbacks take. */
+type AnyReadOptions<M> = Omit<ReadOptions<Header<M>, never>, 'validate'> & { validate?: unknown };
+type SecretOptions = Pick<ReadHeaderOptions<unknown, never>, 'key' | 'passphrase'>;
 
 /** What a receiver opens a package with. */
 export type Secret = KeysOrPassphrase<CustomKey> | KeyResolver;
 
 /** Checks and copies the reading options, but for the secret. */
-export function readingSettings<H extends Header>(options: ReadOptions<H>): ReadingSettings<H> {
+export function readingSettings<M>(options: AnyReadOptions<M>): ReadingSettings<M> {
   requireOptions(options);
   refuseMisspelt(options, READING_GUARDS);
-  const { flag, limits, validate, signedBy } = options;
+  const { flag, limits, validate, signedBy } = options as ReadOptions<Header<unknown>>;
   const settings = {
     flags: flag === undefined ? undefined : requireList(flag, 'flag').map(requireFlag),
     limits: resolveLimits(limits),
+    schema: resolveSchema(options),
     validate: optionalFunction(validate, 'validate'),
     signedBy: resolveSenders(signedBy),
   };
@@ -78,18 +87,15 @@ export function readingSettings<H extends Header>(options: ReadOptions<H>): Read
 }
 
 /** `key` or `passphrase`, of which there must be exactly one. */
-export function requireSecret({
-  key,
-  passphrase,
-}: Pick<ReadHeaderOptions, 'key' | 'passphrase'>): Secret {
+export function requireSecret({ key, passphrase }: SecretOptions): Secret {
   const isResolver = typeof key === 'function';
   const phrase = passphraseInPlaceOf(['key', key], ['passphrase', passphrase]);
   if (phrase !== undefined) return phrase;
-  return isResolver ? key : requireList(key, 'key').map(copyUnwrapper);
+  return isResolver ? (key as KeyResolver) : requireList(key, 'key').map(copyUnwrapper);
 }
 
 /** `key` or `passphrase`, where a reader can do without. */
-export function optionalSecret(options: ReadHeaderOptions): Secret | undefined {
+export function optionalSecret(options: SecretOptions): Secret | undefined {
   return (options.key ?? options.passphrase) === undefined ? undefined : requireSecret(options);
 }
 
@@ -122,10 +128,33 @@ export function passphraseInPlaceOf(
   throw new TypeError(`"${passphraseName}" must be a string that is not empty.`);
 }
 
-function resolveSenders(signedBy: ReadOptions['signedBy']): ReadingSettings<never>['signedBy'] {
+function resolveSenders(signedBy: ReadOptions['signedBy']): ReadingSettings['signedBy'] {
   if (signedBy === undefined || signedBy === 'anyone') return 'anyone';
   if (typeof signedBy === 'function') return signedBy;
   return requireList(signedBy, 'signedBy').map((key) => copyKey(key, 'signedBy'));
+}
+
+function resolveSchema<M>(options: AnyReadOptions<M>): Schema<M> | undefined {
+  const { metadataSchema } = options;
+  if (isSchema(metadataSchema)) return metadataSchema?.['~standard'];
+  if (metadataSchema !== undefined) {
+    throw new TypeError('"metadataSchema" must be a Standard Schema. Or use "validate".');
+  }
+  // Only a warning: the field may be the application's own, for its `validate` to use.
+  for (const name in options) {
+    if (!/meta|sc?he/i.test(name) || !isSchema(Reflect.get(options, name))) continue;
+    warnOnce(
+      'SEALPACK_SCHEMA_IGNORED',
+      `${JSON.stringify(name)} holds a schema that no reader runs. Write "metadataSchema".`,
+    );
+  }
+  return undefined;
+}
+
+/** A schema may be a function, as ArkType's are. */
+function isSchema(value: unknown): boolean {
+  const standard: unknown = Reflect.get(Object(value) as object, '~standard');
+  return isRecord(standard) && standard.version === 1 && typeof standard.validate === 'function';
 }
 
 function resolveLimits(limits: Limits | undefined): AllLimits {

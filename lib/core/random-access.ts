@@ -1,7 +1,9 @@
 // A package's plaintext at any offset. Only the units that a read touches are fetched and verified.
 import type { ByteRange, DecryptedHeader, RandomAccessSource } from '../types.js';
 import { requireInteger } from '../util/arguments.js';
+import { abortable } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
+import { disposable, type Disposes } from '../util/disposable.js';
 import type { RunResult } from './body.js';
 import type { Operation } from './operation.js';
 import { readFromStart, readRange } from './ranges.js';
@@ -12,8 +14,8 @@ const FETCH_SIZE = 2 * 1024 * 1024;
 const CACHED_UNITS = 4;
 
 /** A package that is open for verified reads at any offset. */
-export interface RandomAccess<Data, Stream> {
-  readonly header: DecryptedHeader;
+export interface RandomAccess<Data, Stream, M> extends Disposes {
+  readonly header: DecryptedHeader<M>;
   /** The plaintext's length, proved by the package's last chunk or segment. */
   readonly size: number;
   /**
@@ -23,8 +25,14 @@ export interface RandomAccess<Data, Stream> {
   read(offset: number, length: number): Promise<Data>;
   /** A stream of the plaintext, or of a range of it. It fails as `read` does. */
   createReadStream(range?: ByteRange): Stream;
-  /** Closes the file, if the source was a path. Later reads fail. */
+  /** Closes the file, if the source was a path. Later reads fail. `await using` calls it. */
   close(): Promise<void>;
+}
+
+/** What `openPackage` takes besides the reading options. */
+export interface OpeningOptions {
+  /** Stops the opening. It has no effect on later reads. */
+  signal?: AbortSignal | undefined;
 }
 
 /** What differs between Node and the web. */
@@ -35,14 +43,16 @@ export interface RandomAccessShell<Data, Stream> {
 }
 
 /** @internal Verifies a source's header and its last unit, and gives access to what lies between. */
-export async function openRandomAccess<Data, Stream>(
-  decryption: Operation<DecryptedHeader>,
+export async function openRandomAccess<Data, Stream, M>(
+  decryption: Operation<DecryptedHeader<M>>,
   source: RandomAccessSource,
   shell: RandomAccessShell<Data, Stream>,
   signal?: AbortSignal,
-): Promise<RandomAccess<Data, Stream>> {
+): Promise<RandomAccess<Data, Stream, M>> {
+  signal?.throwIfAborted();
   const packageLength = source.size;
-  const { header, body } = await decryption(readFromStart(source), { packageLength, signal });
+  const opening = decryption(readFromStart(source), { packageLength, signal });
+  const { header, body } = await abortable(opening, signal);
   const size = body.checkLength(packageLength - body.inputStart);
   const { plainUnit, sealedUnit } = body.layout;
   const lastUnit = Math.floor(size / plainUnit);
@@ -102,11 +112,11 @@ export async function openRandomAccess<Data, Stream>(
   }
 
   // Only the last unit proves that the package ends where the source does.
-  const last = await fetchUnits(lastUnit, 1);
+  const last = await abortable(fetchUnits(lastUnit, 1), signal);
   if (last.error) throw last.error;
   remember(lastUnit, last.data);
 
-  return {
+  return disposable<Omit<RandomAccess<Data, Stream, M>, keyof Disposes>>({
     header,
     size,
 
@@ -137,7 +147,7 @@ export async function openRandomAccess<Data, Stream>(
       cache.clear();
       await shell.close?.();
     },
-  };
+  });
 }
 
 /** Not `slice`, which in a Buffer gives a view. */

@@ -52,8 +52,13 @@ export function readFromStart(source: RandomAccessSource): ByteReader {
   });
 }
 
-/** For reading a header alone. Bytes are copied now, as far as a header can reach in them. */
-export function headerInput(input: unknown, limits: Limits | undefined): ByteReader {
+/**
+ * For reading a header alone. Bytes may be just a package's start, and are copied now, as far as a
+ * header can reach in them. Any other source has its length checked too.
+ */
+export function headerInput(input: unknown, limits: Limits | undefined) {
   const reach = Math.max(limits?.maxHeaderSize ?? 0, DEFAULT_LIMITS.maxHeaderSize);
-  return readFromStart(toSource(viewOf(input)?.slice(0, reach) ?? input));
+  const start = viewOf(input)?.slice(0, reach);
+  const source = toSource(start ?? input);
+  return { reader: readFromStart(source), packageLength: start ? undefined : source.size };
 }

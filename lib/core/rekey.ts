@@ -2,7 +2,7 @@
 import type { Backend } from '../crypto/backend.js';
 import { withRecipients } from '../format/frozen-header.js';
 import { loadRecipients } from '../keys/recipients/index.js';
-import type { DecryptedHeader, RekeyOptions } from '../types.js';
+import type { DecryptedHeader, Metadata, RekeyOptions } from '../types.js';
 import { lazy } from '../util/async.js';
 import { sealedBody, unlocking } from './decrypt.js';
 import { addRecipients } from './encrypt.js';
@@ -16,7 +16,10 @@ import { requireRecipients } from './writing-options.js';
  *
  * @throws TypeError or RangeError for wrong options.
  */
-export function rekeying(backend: Backend, options: RekeyOptions): Operation<DecryptedHeader> {
+export function rekeying<M = Metadata>(
+  backend: Backend,
+  options: RekeyOptions<M>,
+): Operation<DecryptedHeader<M>> {
   const settings = readingSettings(options);
   const unlock = unlocking(backend, settings, requireSecret(options));
   const newKeys = requireRecipients(options.to, ['newPassphrase', options.newPassphrase]);

@@ -1,5 +1,4 @@
-import { concat, EMPTY, toBase64url, type Bytes } from '../util/bytes.js';
-import { contextInput } from '../format/header.js';
+import { EMPTY, type Bytes } from '../util/bytes.js';
 import { TAG_LENGTH } from '../format/lengths.js';
 import type { Aead, Backend } from './backend.js';
 import { deriveChunkKeys, type ChunkKeys } from './cobblestone.js';
@@ -9,21 +8,6 @@ export const FILE_KEY_LENGTH = 32;
 
 // Safe because the private-metadata key encrypts one message, ever.
 const ZERO_NONCE = new Uint8Array(12);
-
-/** The hash that ties a body and its signatures to one manifest. */
-export async function contextOf(backend: Backend, flag: string, manifest: Bytes): Promise<Bytes> {
-  return backend.sha256(contextInput(flag, manifest));
-}
-
-/** `header.id`. It covers what the sender signs, so a rekey keeps it. */
-export async function packageId(
-  backend: Backend,
-  context: Bytes,
-  salt: Bytes,
-  commitment: Bytes,
-): Promise<string> {
-  return toBase64url(await backend.sha256(concat([label('id'), context, salt, commitment])));
-}
 
 /** Everything that follows from a package's file key. */
 export class KeySchedule {

@@ -34,11 +34,11 @@ export function withPrivateMetadata(header: Header, privateMetadata: Metadata): 
 }
 
 /** The header after a rekey. */
-export function withRecipients(
-  header: DecryptedHeader,
+export function withRecipients<M>(
+  header: DecryptedHeader<M>,
   entries: readonly RecipientEntry[],
   headerLength: number,
-): DecryptedHeader {
+): DecryptedHeader<M> {
   const packageSize = header.packageSize && header.packageSize - header.headerLength + headerLength;
   const recipients = deepFreeze(namesOf(entries));
   return Object.freeze({ ...header, packageSize, headerLength, recipients });

@@ -2,6 +2,8 @@
 import { fault, type SealpackError } from '../errors.js';
 
 const CURL_REMEDY = 'If curl sent it, use --data-binary, not -d.';
+/** A server's error page is often saved in place of the download. */
+const PAGE_REMEDY = 'Download it again.';
 
 // The first match counts. Each pattern is tried on at most 24 bytes, one character to a byte.
 const LOOKS: readonly (readonly [RegExp, string, string?])[] = [
@@ -18,7 +20,9 @@ const LOOKS: readonly (readonly [RegExp, string, string?])[] = [
   [/^%PDF-/, 'a PDF document'],
   [/^age-encryption/, 'an age file'],
   [/^-----BEGIN /, 'a PEM key or certificate'],
-  [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)/i, 'an HTML page', 'Download it again.'],
+  [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)/i, 'an HTML page', PAGE_REMEDY],
+  [/^(\xef\xbb\xbf)?\s*<(\?xml|Error>)/, 'an XML document', PAGE_REMEDY],
+  [/^(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*["}]/, 'a JSON document', PAGE_REMEDY],
   [
     /^\xff\xfe[!-~]\0([\0 -~]\0){7}0\x000\x000\0/,
     "a package that a shell's > turned into UTF-16",

@@ -2,7 +2,8 @@
 import { decryption } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
 import { runInMemory } from '../core/operation.js';
-import type { DecryptedHeader, DecryptOptions, EncryptOptions } from '../types.js';
+import type { Parsed } from '../core/schema.js';
+import type { DecryptedHeader, DecryptOptions, EncryptOptions, Metadata } from '../types.js';
 import { bytesOrText, requireBytes } from '../util/bytes.js';
 import { nodeBackend } from './backend.js';
 
@@ -35,10 +36,10 @@ export async function encrypt(
  * @example
  * const { header, data } = await decrypt(sealed, { key, signedBy });
  */
-export async function decrypt(
+export async function decrypt<M = Metadata>(
   sealed: Uint8Array | ArrayBuffer,
-  options: DecryptOptions,
-): Promise<{ header: DecryptedHeader; data: Buffer }> {
+  options: DecryptOptions<Parsed<M>>,
+): Promise<{ header: DecryptedHeader<Parsed<M>>; data: Buffer }> {
   const operation = decryption(nodeBackend, options);
   const { header, data } = await runInMemory(operation, requireBytes(sealed, 'The package'));
   return { header, data: Buffer.from(data.buffer) };

@@ -2,11 +2,13 @@
 import { decryption } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
 import type { Operation } from '../core/operation.js';
+import type { Parsed } from '../core/schema.js';
 import type {
   DecryptedHeader,
   DecryptOptions,
   EncryptOptions,
   Header,
+  Metadata,
   RunOptions,
 } from '../types.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
@@ -56,11 +58,11 @@ export async function encryptFile(
  * @example
  * const header = await decryptFile('skin.theme', 'skin.zip', { key, signedBy });
  */
-export async function decryptFile(
+export async function decryptFile<M = Metadata>(
   source: string | URL,
   destination: string | URL,
-  options: DecryptOptions & RunOptions,
-): Promise<DecryptedHeader> {
+  options: DecryptOptions<Parsed<M>> & RunOptions,
+): Promise<DecryptedHeader<Parsed<M>>> {
   return betweenPaths(decryption(nodeBackend, options), source, destination, 'plaintext', options);
 }
 
@@ -109,11 +111,7 @@ async function betweenPaths<H>(
 ): Promise<H> {
   const [inputPath, outputPath] = [toPath(source, 'source'), toPath(destination, 'destination')];
   optionalFunction(onProgress, 'onProgress');
-  const opening = openInput(inputPath);
-  const input = await abortable(opening, signal).catch((error: unknown) => {
-    opening.then((late) => late.close()).catch(() => undefined);
-    throw error;
-  });
+  const input = await abortable(openInput(inputPath), signal, (late) => late.close());
   try {
     const target = await pathTarget(outputPath, input.stats, content);
     return await transfer(operation, input, target, { signal, onProgress });

@@ -2,15 +2,18 @@
 import { Readable } from 'node:stream';
 import { decryption, inspection } from '../core/decrypt.js';
 import type { Operation } from '../core/operation.js';
-import { openRandomAccess, type RandomAccess } from '../core/random-access.js';
+import { openRandomAccess, type OpeningOptions, type RandomAccess } from '../core/random-access.js';
 import { headerInput, readFromStart, toSource } from '../core/ranges.js';
+import type { Parsed } from '../core/schema.js';
 import type {
   DecryptedHeader,
   DecryptOptions,
   Header,
+  Metadata,
   RandomAccessSource,
   ReadHeaderOptions,
 } from '../types.js';
+import { abortable } from '../util/async.js';
 import { nodeBackend } from './backend.js';
 import { openInput, toPath, type Input, type RegularFile } from './fs/input.js';
 
@@ -18,22 +21,29 @@ import { openInput, toPath, type Input, type RegularFile } from './fs/input.js';
 export type Source = string | URL | Uint8Array | ArrayBuffer | Blob | RandomAccessSource;
 
 /** A package that is open for verified reads at any offset. */
-export type OpenPackage = RandomAccess<Buffer, Readable>;
+export type OpenPackage<M = Metadata> = RandomAccess<Buffer, Readable, M>;
 
 /**
  * Reads and checks a package's header, and reads no further.
  *
- * @param source - The package, or its start.
+ * @param source - The package. A path or bytes may be just its start; a `Blob` or a
+ *   `RandomAccessSource` must have the length that its header declares, or be that header alone.
  * @param options - What to demand. With `key` or `passphrase` the header is verified in full, and
  *   has its `privateMetadata`.
  * @returns The header.
- * @throws A header error (see `ErrorCode`), or an error of the system.
+ * @throws A header error (see `ErrorCode`), `SIZE_MISMATCH`, or an error of the system.
  * @example
  * const { metadata } = await readHeader('skin.theme', { flag: 'THEME', signedBy: senderKey });
  */
-export async function readHeader(source: Source, options: ReadHeaderOptions = {}): Promise<Header> {
+export async function readHeader<M = Metadata>(
+  source: Source,
+  options: ReadHeaderOptions<Parsed<M>> = {},
+): Promise<Header<Parsed<M>>> {
   const operation = inspection(nodeBackend, options);
-  if (!isPath(source)) return (await operation(headerInput(source, options.limits))).header;
+  if (!isPath(source)) {
+    const { reader, packageLength } = headerInput(source, options.limits);
+    return (await operation(reader, { packageLength, mayBeHeaderAlone: true })).header;
+  }
   const input = await openInput(toPath(source, 'source'));
   try {
     return await headerOfInput(operation, input);
@@ -43,7 +53,7 @@ export async function readHeader(source: Source, options: ReadHeaderOptions = {}
 }
 
 /** @internal A regular file's own reader stays at its start. */
-export async function headerOfInput(operation: Operation<Header>, input: Input): Promise<Header> {
+export async function headerOfInput<H>(operation: Operation<H>, input: Input): Promise<H> {
   const reader = input.file ? readFromStart(fileSource(input.file)) : input.reader;
   return (await operation(reader)).header;
 }
@@ -53,24 +63,29 @@ export async function headerOfInput(operation: Operation<Header>, input: Input):
  * that it touches.
  *
  * @param source - The package. It is read on demand, so leave it as it is until `close()`.
- * @param options - `key` or `passphrase`, and what to demand of the package.
+ * @param options - `key` or `passphrase`, what to demand of the package, and `signal`.
  * @returns The package, once its header and its last chunk or segment are verified.
  * @throws A header error or a body error (see `ErrorCode`), or an error of the system.
  * @example
  * const video = await openPackage('film.sealed', { key, signedBy });
  * video.createReadStream({ start: 1e9, end: 1e9 + 999 }).pipe(response);
  */
-export async function openPackage(source: Source, options: DecryptOptions): Promise<OpenPackage> {
-  return openPackageWith(decryption(nodeBackend, options), source);
+export async function openPackage<M = Metadata>(
+  source: Source,
+  options: DecryptOptions<Parsed<M>> & OpeningOptions,
+): Promise<OpenPackage<Parsed<M>>> {
+  return openPackageWith(decryption(nodeBackend, options), source, options.signal);
 }
 
 /** @internal */
-export async function openPackageWith(
-  operation: Operation<DecryptedHeader>,
+export async function openPackageWith<M>(
+  operation: Operation<DecryptedHeader<M>>,
   source: Source,
   signal?: AbortSignal,
-): Promise<OpenPackage> {
-  const input = isPath(source) ? await openInput(toPath(source, 'source')) : undefined;
+): Promise<OpenPackage<M>> {
+  const input = isPath(source)
+    ? await abortable(openInput(toPath(source, 'source')), signal, (late) => late.close())
+    : undefined;
   try {
     if (input && !input.file) throw new TypeError('Random access needs a regular file.');
     const shell = {

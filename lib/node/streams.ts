@@ -2,11 +2,13 @@ import { decryption, inspectionFromSettings } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
 import { readingSettings } from '../core/options.js';
 import { rekeying } from '../core/rekey.js';
+import type { Parsed } from '../core/schema.js';
 import type {
   DecryptedHeader,
   DecryptOptions,
   EncryptOptions,
   Header,
+  Metadata,
   ReadOptions,
   RekeyOptions,
 } from '../types.js';
@@ -37,13 +39,13 @@ export class EncryptStream extends PackageStream<Header> {
  * @example
  * await pipeline(socket, new HeaderParserStream({ signedBy: senderKey }), storage);
  */
-export class HeaderParserStream extends PackageStream<Header> {
+export class HeaderParserStream<M = Metadata> extends PackageStream<Header<Parsed<M>>> {
   /**
    * @param options - What to demand of the package.
    * @throws TypeError or RangeError for wrong options. The stream fails with a header error
    *   other than `NO_MATCHING_KEY`, or a body error: see `ErrorCode`.
    */
-  constructor(options: ReadOptions & StreamOptions = {}) {
+  constructor(options: ReadOptions<Header<Parsed<M>>> & StreamOptions = {}) {
     super(inspectionFromSettings(nodeBackend, readingSettings(options)), options);
   }
 }
@@ -55,13 +57,13 @@ export class HeaderParserStream extends PackageStream<Header> {
  * @example
  * await pipeline(socket, new DecryptStream({ key, signedBy, flag: 'THEME' }), destination);
  */
-export class DecryptStream extends PackageStream<DecryptedHeader> {
+export class DecryptStream<M = Metadata> extends PackageStream<DecryptedHeader<Parsed<M>>> {
   /**
    * @param options - `key` or `passphrase`, and what to demand of the package.
    * @throws TypeError or RangeError for wrong options. The stream fails with a header error
    *   or a body error: see `ErrorCode`.
    */
-  constructor(options: DecryptOptions & StreamOptions) {
+  constructor(options: DecryptOptions<Parsed<M>> & StreamOptions) {
     super(decryption(nodeBackend, options), options);
   }
 }
@@ -74,13 +76,13 @@ export class DecryptStream extends PackageStream<DecryptedHeader> {
  * @example
  * await pipeline(source, new RekeyStream({ key: oldKey, to: newKey }), destination);
  */
-export class RekeyStream extends PackageStream<DecryptedHeader> {
+export class RekeyStream<M = Metadata> extends PackageStream<DecryptedHeader<Parsed<M>>> {
   /**
    * @param options - Those of `DecryptStream`, and `to` or `newPassphrase`.
    * @throws TypeError or RangeError for wrong options. The stream fails with a header error
    *   or a body error: see `ErrorCode`.
    */
-  constructor(options: RekeyOptions & StreamOptions) {
+  constructor(options: RekeyOptions<Parsed<M>> & StreamOptions) {
     super(rekeying(nodeBackend, options), options);
   }
 }

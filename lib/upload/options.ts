@@ -1,13 +1,13 @@
-import type { Header, ReadOptions, RunOptions } from '../types.js';
+import type { Header, Metadata, ReadOptions, RunOptions } from '../types.js';
 import { requireInteger } from '../util/arguments.js';
 
 const CHUNK_SIZE = 32 * 1024 * 1024;
 const RETRY_DELAYS = [100, 500, 1000, 2000, 4000, 8000, 15_000, 30_000, 30_000, 30_000];
 
 /** The options of `upload`. The reading options are for its local check. */
-export interface UploadOptions extends ReadOptions, RunOptions {
+export interface UploadOptions<M = Metadata> extends ReadOptions<Header<M>>, RunOptions {
   /** Called when the local check has passed, before any request. */
-  onHeader?: ((header: Header) => void) | undefined;
+  onHeader?: ((header: NoInfer<Header<M>>) => void) | undefined;
   /** For the preflight, and for an upload in one request. Default `POST`. */
   method?: string | undefined;
   /** Sent with every request. */
@@ -26,7 +26,10 @@ export interface UploadOptions extends ReadOptions, RunOptions {
 }
 
 /** Checks and copies the options that set the pace of a resumable upload. */
-export function paceOf({ chunkSize = CHUNK_SIZE, retryDelays = RETRY_DELAYS }: UploadOptions) {
+export function paceOf<M>({
+  chunkSize = CHUNK_SIZE,
+  retryDelays = RETRY_DELAYS,
+}: UploadOptions<M>) {
   if (requireInteger(chunkSize, 'chunkSize') === 0) {
     throw new RangeError('"chunkSize" must be at least 1.');
   }

@@ -24,12 +24,12 @@ import { send } from './send.js';
 const inUse = new Set<string>();
 
 /** `upload()`, with unfinished uploads noted in `bookmarks`. */
-export async function runUpload(
+export async function runUpload<M>(
   file: Blob,
   url: string | URL,
-  options: UploadOptions,
+  options: UploadOptions<M>,
   bookmarks: Bookmarks,
-): Promise<{ header: Header; response: Response }> {
+): Promise<{ header: Header<M>; response: Response }> {
   requireOptions(options);
   if (!(file instanceof Blob)) throw new TypeError('The file must be a File or a Blob.');
   const { signal, method = 'POST', withCredentials = false, preflight } = options;

@@ -1,4 +1,5 @@
-import type { Header } from '../types.js';
+import type { Parsed } from '../core/schema.js';
+import type { Header, Metadata } from '../types.js';
 import { pageBookmarks } from './bookmarks.js';
 import type { UploadOptions } from './options.js';
 import { runUpload } from './run.js';
@@ -20,10 +21,10 @@ import { runUpload } from './run.js';
  * @example
  * const { response } = await upload(file, '/themes', { signedBy, signal, onProgress });
  */
-export function upload(
+export function upload<M = Metadata>(
   file: Blob,
   url: string | URL,
-  options: UploadOptions = {},
-): Promise<{ header: Header; response: Response }> {
+  options: UploadOptions<Parsed<M>> = {},
+): Promise<{ header: Header<Parsed<M>>; response: Response }> {
   return runUpload(file, url, options, pageBookmarks);
 }

@@ -1,8 +1,16 @@
 /** A value now, or a promise of one. */
 export type Eventually<T> = T | Promise<T>;
 
-/** Settles as `work` does, or at once on abort: a KMS, a `validate` or a pipe may never answer. */
-export async function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+/**
+ * Settles as `work` does, or at once on abort: a KMS, a `validate` or a pipe may never answer.
+ *
+ * @param release - Gets a result that comes after the abort, such as a file to close.
+ */
+export async function abortable<T>(
+  work: Promise<T>,
+  signal: AbortSignal | undefined,
+  release?: (late: T) => unknown,
+): Promise<T> {
   if (!signal) return work;
   const aborted = deferred<never>();
   const abort = () => aborted.reject(signal.reason);
@@ -10,6 +18,9 @@ export async function abortable<T>(work: Promise<T>, signal: AbortSignal | undef
   signal.addEventListener('abort', abort);
   try {
     return await Promise.race([aborted.promise, work]);
+  } catch (error) {
+    work.then(release).catch(() => undefined);
+    throw error;
   } finally {
     signal.removeEventListener('abort', abort);
   }

@@ -2,12 +2,14 @@
 import { decryption } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
 import type { Operation, Started } from '../core/operation.js';
+import type { Parsed } from '../core/schema.js';
 import { webBackend } from '../crypto/web-backend.js';
 import type {
   DecryptedHeader,
   DecryptOptions,
   EncryptOptions,
   Header,
+  Metadata,
   RunOptions,
 } from '../types.js';
 import { isRecord, optionalFunction } from '../util/arguments.js';
@@ -56,16 +58,16 @@ export async function encryptFile(
  * const target = await showSaveFilePicker({ suggestedName: 'skin.zip' });
  * const header = await decryptFile(await fetch('/skin.theme'), target, { key, signedBy });
  */
-export async function decryptFile(
+export async function decryptFile<M = Metadata>(
   from: Blob | Response | ReadableStream<Uint8Array | ArrayBuffer>,
   to: FileHandle,
-  options: DecryptOptions & RunOptions,
-): Promise<DecryptedHeader> {
+  options: DecryptOptions<Parsed<M>> & RunOptions,
+): Promise<DecryptedHeader<Parsed<M>>> {
   return transfer(decryption(webBackend, options), from, to, 'package', options);
 }
 
 /** Runs an operation into a target, which is not touched until the header is accepted. */
-async function transfer<H extends Header>(
+async function transfer<H extends Header<unknown>>(
   operation: Operation<H>,
   source: unknown,
   target: FileHandle,
@@ -101,10 +103,7 @@ async function writeTo(
 ): Promise<void> {
   const opening = target.createWritable().then((writable) => writable.getWriter());
   // Opening may wait for the user's permission, which an abort does not wait for.
-  const writer = await abortable(opening, signal).catch((error: unknown) => {
-    opening.then((late) => late.abort(error)).catch(() => undefined);
-    throw error;
-  });
+  const writer = await abortable(opening, signal, (late) => late.abort(signal?.reason));
   try {
     await abortable(write(writer), signal);
     signal?.throwIfAborted();

@@ -11,7 +11,7 @@ import { Batcher } from './batcher.js';
  * Runs an operation as a pair for `pipeThrough`. It is not a `TransformStream`, which would hold
  * back the header until something reads, and would queue all the output of one large write.
  */
-export abstract class PackageStream<H extends Header> {
+export abstract class PackageStream<H extends Header<unknown>> {
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
   readonly writable: WritableStream<Uint8Array | ArrayBuffer>;
   /** Resolves when the header is accepted or made, and rejects if the stream fails before that. */

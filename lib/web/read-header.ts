@@ -1,37 +1,46 @@
 import { askApplication, checkHeader } from '../core/header-checks.js';
+import type { Hints } from '../core/operation.js';
 import { optionalSecret, readingSettings } from '../core/options.js';
-import { headerInput, toSource } from '../core/ranges.js';
+import { headerInput } from '../core/ranges.js';
+import type { Parsed } from '../core/schema.js';
 import { webBackend } from '../crypto/web-backend.js';
-import type { Header, RandomAccessSource, ReadHeaderOptions } from '../types.js';
-import { viewOf } from '../util/bytes.js';
+import type { Header, Metadata, RandomAccessSource, ReadHeaderOptions } from '../types.js';
 
 /**
  * Checks a file from its header alone, with no secret.
  *
- * @param file - A `File` or `Blob`, which must also have the length that its header declares, or
- *   bytes, which may be just the start of a package.
+ * @param file - A `File` or `Blob`, which must have the length that its header declares or be that
+ *   header alone; or bytes, which may be any start of a package.
  * @param options - What to demand. With `key` or `passphrase` the header is verified in full.
  * @returns The header.
  * @throws A header error (see `ErrorCode`), or `SIZE_MISMATCH` for a file that is too long.
  * @example
  * const header = await readHeader(input.files[0], { flag: 'THEME', signedBy: senderKey });
  */
-export async function readHeader(
+export function readHeader<M = Metadata>(
   file: Blob | Uint8Array | ArrayBuffer | RandomAccessSource,
-  options: ReadHeaderOptions = {},
-): Promise<Header> {
+  options: ReadHeaderOptions<Parsed<M>> = {},
+): Promise<Header<Parsed<M>>> {
+  return checkFile(file, options, { mayBeHeaderAlone: true });
+}
+
+/** @internal {@link readHeader}, with the caller's own hints. */
+export async function checkFile<M>(
+  file: unknown,
+  options: ReadHeaderOptions<M>,
+  given: Hints,
+): Promise<Header<M>> {
   const settings = readingSettings(options);
   const secret = optionalSecret(options);
-  const input = headerInput(file, settings.limits);
-  const packageLength = viewOf(file) ? undefined : toSource(file).size;
+  const { reader, packageLength } = headerInput(file, settings.limits);
+  const hints = { ...given, packageLength };
 
-  if (secret === undefined && settings.signedBy === 'anyone') {
-    const { header } = await checkHeader(webBackend, input, settings, undefined, packageLength);
-    await askApplication(settings.validate, header);
-    return header;
+  if (secret === undefined && settings.signedBy === 'anyone' && !settings.schema) {
+    const { header } = await checkHeader(webBackend, reader, settings, undefined, hints);
+    await askApplication(settings, header, hints);
+    return header as Header<M>;
   }
-  // Only now is the code that reads keys needed, and bundlers make it a chunk of its own.
+  // Only now is the code for keys and schemas needed, and bundlers make it a chunk of its own.
   const { inspectionFromSettings } = await import('../core/decrypt.js');
-  return (await inspectionFromSettings(webBackend, settings, secret)(input, { packageLength }))
-    .header;
+  return (await inspectionFromSettings(webBackend, settings, secret)(reader, hints)).header;
 }

@@ -2,12 +2,14 @@ import { decryption, inspectionFromSettings } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
 import { readingSettings } from '../core/options.js';
 import { rekeying } from '../core/rekey.js';
+import type { Parsed } from '../core/schema.js';
 import { webBackend } from '../crypto/web-backend.js';
 import type {
   DecryptedHeader,
   DecryptOptions,
   EncryptOptions,
   Header,
+  Metadata,
   ReadOptions,
   RekeyOptions,
   RunOptions,
@@ -32,13 +34,13 @@ export class EncryptStream extends PackageStream<Header> {
 }
 
 /** Package in, the same package out, checked as far as it can be with no private key. */
-export class HeaderParserStream extends PackageStream<Header> {
+export class HeaderParserStream<M = Metadata> extends PackageStream<Header<Parsed<M>>> {
   /**
    * @param options - What to demand of the package.
    * @throws TypeError or RangeError for wrong options. The stream fails with a header error
    *   other than `NO_MATCHING_KEY`, or a body error: see `ErrorCode`.
    */
-  constructor(options: ReadOptions & RunOptions = {}) {
+  constructor(options: ReadOptions<Header<Parsed<M>>> & RunOptions = {}) {
     super(inspectionFromSettings(webBackend, readingSettings(options)), options);
   }
 }
@@ -52,25 +54,25 @@ export class HeaderParserStream extends PackageStream<Header> {
  * const plaintext = file.stream().pipeThrough(decryptor);
  * const { metadata } = await decryptor.header;
  */
-export class DecryptStream extends PackageStream<DecryptedHeader> {
+export class DecryptStream<M = Metadata> extends PackageStream<DecryptedHeader<Parsed<M>>> {
   /**
    * @param options - `key` or `passphrase`, and what to demand of the package.
    * @throws TypeError or RangeError for wrong options. The stream fails with a header error
    *   or a body error: see `ErrorCode`.
    */
-  constructor(options: DecryptOptions & RunOptions) {
+  constructor(options: DecryptOptions<Parsed<M>> & RunOptions) {
     super(decryption(webBackend, options), options);
   }
 }
 
 /** Gives a package new recipients. It does not lock out anyone who has seen the file key. */
-export class RekeyStream extends PackageStream<DecryptedHeader> {
+export class RekeyStream<M = Metadata> extends PackageStream<DecryptedHeader<Parsed<M>>> {
   /**
    * @param options - Those of `DecryptStream`, and `to` or `newPassphrase`.
    * @throws TypeError or RangeError for wrong options. The stream fails with a header error
    *   or a body error: see `ErrorCode`.
    */
-  constructor(options: RekeyOptions & RunOptions) {
+  constructor(options: RekeyOptions<Parsed<M>> & RunOptions) {
     super(rekeying(webBackend, options), options);
   }
 }

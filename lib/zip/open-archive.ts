@@ -2,10 +2,13 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { decryption } from '../core/decrypt.js';
+import type { Parsed } from '../core/schema.js';
 import { fault } from '../errors.js';
 import { nodeBackend } from '../node/backend.js';
 import { openPackageWith, type OpenPackage, type Source } from '../node/random-access.js';
-import type { DecryptedHeader } from '../types.js';
+import type { DecryptedHeader, Metadata } from '../types.js';
+import { abortable } from '../util/async.js';
+import { disposable, type Disposes } from '../util/disposable.js';
 import { readDirectory, type Directory, type ZipEntry } from './read/directory.js';
 import { checkReadable, entryData } from './read/entry-data.js';
 import { extract } from './extract/extract.js';
@@ -31,8 +34,8 @@ export interface ArchiveEntry {
 }
 
 /** A package with a ZIP in it, open for reading. */
-export interface Archive {
-  readonly header: DecryptedHeader;
+export interface Archive<M = Metadata> extends Disposes {
+  readonly header: DecryptedHeader<M>;
   /** In the ZIP's order. Frozen. */
   readonly entries: readonly ArchiveEntry[];
 
@@ -57,7 +60,7 @@ export interface Archive {
    */
   extract(destination: string | URL, options?: ExtractOptions): Promise<void>;
 
-  /** Closes the file, if the source was a path. Later reads fail. */
+  /** Closes the file, if the source was a path. Later reads fail. `await using` calls it. */
   close(): Promise<void>;
 }
 
@@ -85,23 +88,32 @@ export interface Archive {
  *   await archive.close();
  * }
  */
-export async function openArchive(source: Source, options: ArchiveOptions): Promise<Archive> {
+export async function openArchive<M = Metadata>(
+  source: Source,
+  options: ArchiveOptions<Parsed<M>>,
+): Promise<Archive<Parsed<M>>> {
   const operation = decryption(nodeBackend, options);
+  const { signal } = options;
   const limitsFor = zipLimits(options.limits);
   const others = { ...options, limits: undefined };
   const codePage = optionalCodePage(options.nameEncoding);
-  const content = await openPackageWith(operation, source);
+  const content = await openPackageWith(operation, source, signal);
   try {
     const limits = limitsFor(content.size);
     refuseIdleLimits(others, limits);
-    return archiveOf(content, await readDirectory(content, limits, codePage), limits);
+    const directory = await abortable(readDirectory(content, limits, codePage), signal);
+    return disposable(archiveOf(content, directory, limits));
   } catch (error) {
     await content.close();
     throw error;
   }
 }
 
-function archiveOf(content: OpenPackage, directory: Directory, limits: ZipLimits): Archive {
+function archiveOf<M>(
+  content: OpenPackage<M>,
+  directory: Directory,
+  limits: ZipLimits,
+): Omit<Archive<M>, keyof Disposes> {
   let isClosed = false;
 
   function requireOpen(): void {

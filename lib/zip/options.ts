@@ -1,6 +1,7 @@
 // The options that archives add to those of a package, checked at the time of the call.
+import type { OpeningOptions } from '../core/random-access.js';
 import { fault } from '../errors.js';
-import type { DecryptOptions, Limits, RunOptions } from '../types.js';
+import type { DecryptOptions, Limits, Metadata, RunOptions } from '../types.js';
 import { requireInteger } from '../util/arguments.js';
 
 /** What a reader will spend on one archive. Beyond these it fails with `LIMIT_EXCEEDED`. */
@@ -12,7 +13,7 @@ export interface ArchiveLimits extends Limits {
 }
 
 /** The options of `openPackage`, and those for the ZIP inside. */
-export interface ArchiveOptions extends DecryptOptions {
+export interface ArchiveOptions<M = Metadata> extends DecryptOptions<M>, OpeningOptions {
   limits?: ArchiveLimits | undefined;
   /** The code page of names that are not UTF-8, such as `gbk`, `shift_jis` or `cp437`. */
   nameEncoding?: string | undefined;

@@ -129,6 +129,8 @@ for (const [entry, api] of Object.entries({ sealpack: node, 'sealpack/web': web 
 }
 
 describe('a check that is off by mistake', () => {
+  const SCHEMA = "{ '~standard': { version: 1, validate: (value) => ({ value }) } }";
+
   /** Reads an unsigned package twice with each of these options, and gives the warnings' lines. */
   async function warningsOf(...options) {
     const { status, stderr } = await script(`
@@ -149,6 +151,11 @@ describe('a check that is off by mistake', () => {
     ['{ validate: async () => 0 }', 'return false or throw'],
     ["{ validate: () => '' }", 'return false or throw'],
     ['{ validate: () => new Error() }', 'return false or throw'],
+    ["{ validate: () => 'Too old.' }", 'returned a string'],
+    ...['metadataschema', 'metadata_schema', 'metdataShema', 'schema'].map((name) => [
+      `{ ${name}: ${SCHEMA} }`,
+      `"${name}" holds a schema that no reader runs. Write "metadataSchema"`,
+    ]),
   ]) {
     it(`goes on working with ${options}, and warns once`, async () => {
       const warnings = await warningsOf(options);
@@ -164,6 +171,9 @@ describe('a check that is off by mistake', () => {
       '{ maxSize: 1, limits: { maxSize: 9 } }',
       '{ validate() {} }',
       '{ validate: () => true }',
+      '{ validate: () => ({ success: true, issues: [] }) }',
+      "{ schema: 'public', metadata_schema: { type: 'object' } }",
+      `{ metadataSchema: ${SCHEMA}, querySchema: ${SCHEMA} }`,
     ];
     expect(await warningsOf(...sound)).to.deep.equal([]);
   });
@@ -233,7 +243,7 @@ describe('a Uint8Array of another realm, as under Jest', () => {
 async function fieldsOf(sealed) {
   const { decodeHeader } = await import('../../lib/format/header.ts');
   const { DEFAULT_LIMITS } = await import('../../lib/format/limits.ts');
-  const { contextOf } = await import('../../lib/crypto/key-schedule.ts');
+  const { contextOf } = await import('../../lib/crypto/header-hashes.ts');
   const { webBackend } = await import('../../lib/crypto/web-backend.ts');
   const { headerLength } = await node.readHeader(sealed);
   const fields = decodeHeader(sealed.subarray(0, headerLength), { limits: DEFAULT_LIMITS });
