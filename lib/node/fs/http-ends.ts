@@ -1,9 +1,14 @@
-// Where the streams of node:http and node:http2 lose bytes and report no error.
+// Where the streams of node:http and node:http2 lose bytes and report no error. This is the only
+// file that reads a private part of them.
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { isRecord } from '../../util/arguments.js';
 
-/** The body of an HTTP/1 request that was answered unread is thrown away, and then ends cleanly. */
+/**
+ * The body of an HTTP/1 request that was answered unread is thrown away, and then ends cleanly.
+ * Only the private `_dumped` tells that from a request that its owner has set flowing. Checked on
+ * Node 20.19 to 26; spec/files/save-file.spec.ts fails if it changes.
+ */
 export function isBeingDiscarded(stream: Readable): boolean {
   return '_dumped' in stream && stream._dumped === true;
 }

@@ -105,7 +105,7 @@ function takeNodeStream(stream: Readable): Readable {
   stream.on('error', () => undefined);
   if (stream.readableEnded) throw alreadyRead();
   if (isBeingDiscarded(stream)) {
-    throw new TypeError('Node has discarded this request. Call saveFile before you answer it.');
+    throw new TypeError('Node has discarded this request. Read it before you answer it.');
   }
   closeWithConnection(claim(stream));
   return stream;
@@ -113,7 +113,7 @@ function takeNodeStream(stream: Readable): Readable {
 
 /** Two readers would each get a part, and take it for the whole. A web stream has a lock for this. */
 function claim<T extends object>(source: T): T {
-  if (claimed.has(source)) throw new TypeError('"source" has already been given to saveFile.');
+  if (claimed.has(source)) throw new TypeError('"source" has already been given to another call.');
   claimed.add(source);
   return source;
 }
