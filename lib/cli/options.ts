@@ -3,20 +3,21 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { FLAG_PATTERN } from '../format/preamble.js';
 
 /** Adds a command that reads one file, or stdin. */
-export function addCommand(
-  program: Command,
-  name: string,
-  description: string,
-  ...options: Option[][]
-): Command {
-  const added = program.command(name).description(description);
-  for (const option of options.flat()) added.addOption(option);
-  return added.argument('[in]', 'the file to read (default: stdin)');
+export const addCommand = commandWith('[in]', 'the file to read (default: stdin)');
+/** Adds a command that reads any number of files, or stdin. */
+export const addCommandForMany = commandWith('[in...]', 'the files to read (default: stdin)');
+
+function commandWith(argument: string, meaning: string) {
+  return (program: Command, name: string, description: string, ...options: Option[][]) => {
+    const added = program.command(name).description(description);
+    for (const option of options.flat()) added.addOption(option);
+    return added.argument(argument, meaning);
+  };
 }
 
 export const output = () =>
   new Option('-o, --output <file>', 'the file to write (default: stdout)');
-export const key = () => repeated('--key <file>', 'a private key');
+export const key = () => repeated('--key <file>', 'one private key or several, or - for stdin');
 export const to = (note = '') => repeated('--to <file>', `a recipient's public key${note}`);
 export const signWith = () => new Option('--sign-with <file>', "the sender's private key");
 export const flag = (description: string) =>

@@ -6,6 +6,7 @@ import { addDecrypt } from './commands/decrypt.js';
 import { addEncrypt } from './commands/encrypt.js';
 import { addInspectAndVerify } from './commands/inspect.js';
 import { addKeygenAndPubkey } from './commands/keygen.js';
+import { addKeys } from './commands/keys.js';
 import { addRekey } from './commands/rekey.js';
 import { addUpload } from './commands/upload.js';
 import { printable } from './terminal/report.js';
@@ -27,6 +28,7 @@ export function buildProgram(): Command {
     .exitOverride();
 
   addKeygenAndPubkey(program);
+  addKeys(program);
   addEncrypt(program);
   addDecrypt(program);
   addInspectAndVerify(program);

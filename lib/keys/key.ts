@@ -1,10 +1,11 @@
 // What a key is once it has been read, and the ways in which one is refused.
 import type { Backend } from '../crypto/backend.js';
 import { isCausedBy } from '../crypto/web-crypto.js';
-import { fault, type SealpackError } from '../errors.js';
+import { fault, SealpackError } from '../errors.js';
 import type { SenderJwk } from '../format/sender.js';
 import type { Key, KeyType } from '../types.js';
 import { fromBase64, type Bytes } from '../util/bytes.js';
+import { warnOnce } from '../util/warn.js';
 import { TRAITS, type Purpose, type TypeFor } from './traits.js';
 
 /** For each type, the members that a thumbprint covers, in its order. */
@@ -32,6 +33,13 @@ export interface KeyParts<T extends KeyType = KeyType> {
   readonly purpose?: Purpose | undefined;
   /** The X25519 form with which an OpenSSH Ed25519 key receives. */
   readonly x25519?: KeyParts;
+  readonly validity?: Validity;
+}
+
+/** The `valid-after` and `valid-before` of a key's line, in milliseconds. Both are inclusive. */
+export interface Validity {
+  readonly after?: number | undefined;
+  readonly before?: number | undefined;
 }
 
 /** What reading a key may need besides the key. */
@@ -40,6 +48,17 @@ export interface KeyContext {
   readonly passphrase?: string | undefined;
   /** Takes the place of a process warning. */
   readonly warn?: (message: string) => void;
+  /** Finds the passphrase of an encrypted key, and reads the key with it. */
+  readonly unlock?: (
+    read: (passphrase: string) => Promise<KeyParts>,
+    place: string | undefined,
+  ) => Promise<KeyParts>;
+}
+
+/** Tells of a doubt about a key file. */
+export function warn(context: KeyContext, code: string, message: string): void {
+  if (context.warn) context.warn(message);
+  else warnOnce(code, message);
 }
 
 interface ImportAlgorithm {
@@ -79,6 +98,23 @@ export class LoadedKey<T extends KeyType = KeyType> implements Key {
     return this.#parts.publicJwk;
   }
 
+  get validity(): Validity {
+    return { ...this.#parts.validity };
+  }
+
+  /** Whether the key has a form for this job. */
+  serves(purpose: Purpose): boolean {
+    return this.#formFor(purpose) !== undefined;
+  }
+
+  /** How the key is outside its validity at this moment, such as "expired at …", if it is. */
+  lapse(): string | undefined {
+    const { after = -Infinity, before = Infinity } = this.validity;
+    const now = Math.floor(Date.now() / 1000) * 1000;
+    if (now < after) return `is not valid until ${new Date(after).toISOString()}`;
+    return now > before ? `expired at ${new Date(before).toISOString()}` : undefined;
+  }
+
   /**
    * The key in the form that does what `option` needs of it.
    *
@@ -87,6 +123,9 @@ export class LoadedKey<T extends KeyType = KeyType> implements Key {
   forUse<P extends Purpose>(option: string, purpose: P, half: 'public' | 'private') {
     const key = this.#formFor(purpose);
     if (!key) throw wrongPurpose(option, purpose, this.type);
+    // A sender's key is checked for each package instead: a list may be read long before its time.
+    const lapse = purpose === 'encrypt' && this.lapse();
+    if (lapse) throw unsuitableKey(`This key ${lapse}. Ask its owner for the current one.`);
     if (half === 'public' || this.isPrivate) return key;
     throw invalidKey(
       `"${option}" needs a private key; this is a public key. Use its private half (NAME.key).`,
@@ -159,10 +198,10 @@ export function decodeBase64(text: string): Bytes {
 }
 
 /**
- * The refusals that a caller can act on: a sound key of a kind that cannot do the job, and a key
- * that is encrypted. All share one code, so {@link reasonOf} tells them apart.
+ * The refusals that a caller can act on: a sound key that cannot do the job or stands on a
+ * malformed line, and a key that is encrypted. All share one code, so {@link reasonOf} tells them apart.
  */
-type Reason = 'unsuitable' | 'needs-passphrase' | 'wrong-passphrase';
+type Reason = 'unsuitable' | 'malformed-line' | 'needs-passphrase' | 'wrong-passphrase';
 
 const reasons = new WeakMap<object, Reason | undefined>();
 
@@ -181,8 +220,9 @@ export function invalidKey(
   return error;
 }
 
-/** The same refusal, with the file or line that it is about. */
-export function refusalAt(place: string, error: SealpackError): SealpackError {
+/** The same refusal, with the file or line that it is about. Any other error stays as it is. */
+export function refusalAt<E>(place: string | undefined, error: E): E | SealpackError {
+  if (place === undefined || !(error instanceof SealpackError)) return error;
   return invalidKey(`${place}: ${error.message}`, { reason: reasonOf(error), cause: error });
 }
 

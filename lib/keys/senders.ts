@@ -1,27 +1,44 @@
+// Reads `signedBy`.
 import type { Backend } from '../crypto/backend.js';
-import type { SealpackError } from '../errors.js';
 import type { SenderKeys } from '../types.js';
+import { viewOf } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
-import { reasonOf } from './key.js';
-import { isRevoked, readPublicKeys } from './load.js';
+import type { LoadedKey } from './key.js';
+import { mistakesIn, readList, withoutRevoked } from './list.js';
+import { plainLines } from './parse/saved-text.js';
 
 /**
- * The key ids of `signedBy`. A JWK set or another list may serve other purposes too, so those of
- * its keys that cannot sign are skipped.
+ * The keys that can sign and that no list revokes, whatever their validity.
  *
+ * @param mayBeEmpty - Takes a text with nothing but comments for a list of no keys.
  * @throws `INVALID_KEY` for a key outside a list that cannot sign, and for a damaged revocation.
  */
-export async function loadSenderIds(
+export async function loadSenders(
   backend: Backend,
   inputs: readonly SenderKeys[],
-): Promise<string[]> {
-  const use = { option: 'signedBy', purpose: 'sign', onRefusal: warnIfUnreadable } as const;
-  const lists = await Promise.all(inputs.map((input) => readPublicKeys(input, { backend }, use)));
-  const trusted = lists.flatMap(({ keys }) => keys).filter((key) => !isRevoked(key, lists));
-  return trusted.map(({ keyId }) => keyId);
+  mayBeEmpty = false,
+): Promise<LoadedKey[]> {
+  const forSigning = (key: LoadedKey) => key.forUse('signedBy', 'sign', 'public');
+  const reading = inputs.map((input) =>
+    readList(input, { backend }, forSigning).catch((error: unknown) => {
+      if (mayBeEmpty && isBlank(input)) return [];
+      throw error;
+    }),
+  );
+  const lists = (await Promise.all(reading)).flat();
+  for (const { message } of lists.flatMap(mistakesIn)) {
+    warnOnce('SEALPACK_KEY_UNREADABLE', `An entry of "signedBy" is left out: ${message}`, message);
+  }
+  return withoutRevoked(lists);
 }
 
-function warnIfUnreadable(error: SealpackError): void {
-  if (reasonOf(error) === 'unsuitable') return;
-  warnOnce('SEALPACK_KEY_UNREADABLE', `An entry of "signedBy" is left out: ${error.message}`);
+export async function loadSenderIds(backend: Backend, inputs: readonly SenderKeys[]) {
+  return (await loadSenders(backend, inputs))
+    .filter((key) => !key.lapse())
+    .map(({ keyId }) => keyId);
+}
+
+function isBlank(input: SenderKeys): boolean {
+  const saved = typeof input === 'string' ? input : viewOf(input);
+  return saved !== undefined && plainLines(saved).trim() === '';
 }

@@ -41,8 +41,8 @@ async function convert(path: string | undefined, flags: Flags): Promise<void> {
 
   await withInput(path, 'package', async (input) => {
     const target = await outputTarget(flags, input, 'package');
-    const [key] = (await credentials.keys('--key', flags.key)) ?? [];
-    if (!key) throw needsOneKey();
+    const [key, second] = (await credentials.keys('--key', flags.key)) ?? [];
+    if (!key || second) throw needsOneKey();
     const options = {
       flag,
       to: (await credentials.keys('--to', flags.to)) ?? key,

@@ -8,10 +8,10 @@ import { keyTypes } from '../../keys/traits.js';
 import { removeOnExit } from '../../node/fs/remove-on-exit.js';
 import { syncFile } from '../../node/fs/system-calls.js';
 import { loadKey } from '../../node/keys.js';
-import { refuseInlineSecret, refuseInlineSecrets, type Flags } from '../flags.js';
+import { refuseInlineSecret, type Flags } from '../flags.js';
 import { KeyFiles } from '../secrets/key-files.js';
 import { passphrases } from '../options.js';
-import { PassphraseSource } from '../secrets/passphrase.js';
+import { keyPassphrase } from '../secrets/passphrase.js';
 import { createPrivateFile } from '../secrets/private-file.js';
 import { printable, UsageError } from '../terminal/report.js';
 import { writeStdout } from '../io/stdio.js';
@@ -70,15 +70,6 @@ async function keygen(flags: Flags): Promise<void> {
 async function pubkey(path: string, flags: Flags): Promise<void> {
   refuseInlineSecret('pubkey', path, 'key');
   await writeStdout(await new KeyFiles(keyPassphrase(flags)).one(path, publicHalf));
-}
-
-/** These commands have no package, so `--passphrase` and `--key-passphrase` mean the same. */
-function keyPassphrase(flags: Flags): PassphraseSource {
-  refuseInlineSecrets(flags);
-  const plain = new PassphraseSource(flags, '--passphrase');
-  const own = new PassphraseSource(flags, '--key-passphrase');
-  if (plain.isGiven && own.isGiven) throw new UsageError('Give only one passphrase option.');
-  return own.isGiven ? own : plain;
 }
 
 /** Writes all of the files or none, and never over an existing one. */

@@ -37,7 +37,11 @@ export async function withInput<T>(
   }
 }
 
+let isStdinTaken = false;
+
 function stdinInput(): Input {
+  if (isStdinTaken) throw new UsageError('Only one file can come from stdin. Name the others.');
+  isStdinTaken = true;
   const stats = fstatSync(STDIN, { bigint: true });
   if (stats.isDirectory()) throw isADirectory('stdin');
   const { reader, stop } = readStdin();
@@ -63,6 +67,7 @@ export async function outputTarget(
   const isStdout = isStdio(path) || (await namesStdout(path));
   const stats = isStdout ? fstatSync(STDOUT, { bigint: true }) : await statIfPresent(path);
   refuseSameFile(input.stats, stats);
+  if (flags.key?.includes('-')) refuseSameFile(fstatSync(STDIN, { bigint: true }), stats);
   for (const side of sideFiles(flags)) await checkSideFile(side, input.stats, stats);
 
   const target = isStdout

@@ -1,4 +1,4 @@
-import { openInput } from '../../node/fs/input.js';
+import { openInput, type Input } from '../../node/fs/input.js';
 import { concat, type Bytes } from '../../util/bytes.js';
 
 const MAX_LENGTH = 1024 * 1024;
@@ -7,15 +7,20 @@ const MAX_LENGTH = 1024 * 1024;
 export async function readSmallFile(path: string): Promise<Bytes> {
   const input = await openInput(path);
   try {
-    let bytes: Bytes = new Uint8Array(0);
-    for await (const piece of input.reader) {
-      bytes = concat([bytes, piece]);
-      if (bytes.length > MAX_LENGTH) throw new Error(`${path} is too large. Is it the right file?`);
-    }
-    return bytes;
+    return await readSmallInput(input, path);
   } finally {
     await input.close();
   }
+}
+
+/** The same, for what is open already. */
+export async function readSmallInput({ reader }: Input, name: string): Promise<Bytes> {
+  let bytes: Bytes = new Uint8Array(0);
+  for await (const piece of reader) {
+    bytes = concat([bytes, piece]);
+    if (bytes.length > MAX_LENGTH) throw new Error(`${name} is too large. Is it the right file?`);
+  }
+  return bytes;
 }
 
 /** UTF-8 or UTF-16, with or without a BOM. A legacy code page cannot be told, so it is refused. */

@@ -4,6 +4,8 @@ import { KeyFiles } from './key-files.js';
 import { PassphraseSource } from './passphrase.js';
 import { UsageError } from '../terminal/report.js';
 
+type ListOption = '--key' | '--signed-by' | '--to' | '--add';
+
 /** Turns a command's key and passphrase flags into the library's options. */
 export class Credentials {
   readonly #flags: Flags;
@@ -61,16 +63,11 @@ export class Credentials {
     return this.#keyFiles.one(path, (key) => key.forUse('--sign-with', 'sign', 'private'));
   }
 
-  /** The keys in some files. For `--to` and `--signed-by`, a file may hold several. */
-  async keys(option: '--key' | '--to' | '--signed-by', paths: readonly string[] | undefined) {
+  /** The keys in some files, each of which may hold several. */
+  async keys(option: ListOption, paths: readonly string[] | undefined) {
     if (!paths) return undefined;
-    if (option === '--to') return this.#keyFiles.lists(paths, option, 'encrypt');
-    if (option === '--signed-by') return this.#keyFiles.lists(paths, option, 'sign');
-    const keys: LoadedKey[] = [];
-    // In turn, because each may prompt.
-    for (const path of paths) {
-      keys.push(await this.#keyFiles.one(path, (key) => key.forUse(option, 'encrypt', 'private')));
-    }
-    return keys;
+    if (option === '--key') return this.#keyFiles.privateKeys(paths);
+    if (option === '--signed-by') return this.#keyFiles.senders(paths);
+    return this.#keyFiles.recipients(paths, option);
   }
 }

@@ -1,5 +1,4 @@
 // The key files that a command names. Every message says which file it is about.
-import { SealpackError } from '../../errors.js';
 import {
   invalidKey,
   reasonOf,
@@ -7,16 +6,26 @@ import {
   type KeyContext,
   type LoadedKey,
 } from '../../keys/key.js';
-import { isRevoked, readKey, readPublicKeys, type KeyList } from '../../keys/load.js';
-import type { Purpose } from '../../keys/traits.js';
+import {
+  mistakesIn,
+  readList,
+  readPrivateList,
+  withoutRevoked,
+  type KeyList,
+} from '../../keys/list.js';
+import { readKey } from '../../keys/load.js';
 import { nodeBackend } from '../../node/backend.js';
 import type { Bytes } from '../../util/bytes.js';
-import type { PassphraseSource } from './passphrase.js';
+import { withInput } from '../io/stdio.js';
+import { readSmallFile, readSmallInput } from '../io/text-file.js';
 import { canPrompt } from '../terminal/prompt.js';
-import { printable } from '../terminal/report.js';
-import { readSmallFile } from '../io/text-file.js';
+import { printable, warn } from '../terminal/report.js';
+import type { PassphraseSource } from './passphrase.js';
 
-/** Reads key files, and gets the passphrase of those that are encrypted. */
+type Read<T> = (bytes: Bytes, context: KeyContext) => Promise<T>;
+type NamedList = KeyList & { readonly path: string };
+
+/** Reads key files, and gets the passphrase of each key that is encrypted. */
 export class KeyFiles {
   readonly #passphrase: PassphraseSource;
   #usedPassphrase = false;
@@ -32,63 +41,70 @@ export class KeyFiles {
 
   /** Reads a file of one key, and gives what `use` makes of it. */
   one<T>(path: string, use: (key: LoadedKey) => T | Promise<T>): Promise<T> {
-    return this.#read(path, async (bytes, context) => use(await readKey(bytes, context)));
+    return this.read(path, async (bytes, context) => use(await readKey(bytes, context)));
+  }
+
+  /** The keys of `--signed-by`, under the rules of `signedBy`. */
+  async senders(paths: readonly string[]): Promise<LoadedKey[]> {
+    const lists = await this.#lists(paths, (bytes, context) =>
+      readList(bytes, context, (key) => key.forUse('--signed-by', 'sign', 'public')),
+    );
+    return usableKeys('--signed-by', lists, mistakesIn);
+  }
+
+  /** The keys of `--key`. A path of "-" is stdin. */
+  async privateKeys(paths: readonly string[]): Promise<LoadedKey[]> {
+    const forOpening = (key: LoadedKey) => key.forUse('--key', 'encrypt', 'private');
+    const read: Read<KeyList> = (bytes, context) => readPrivateList(bytes, context, forOpening);
+    return usableKeys('--key', await this.#lists(paths, read, true), mistakesIn);
   }
 
   /**
-   * Reads files of one key or of several. A sound key that cannot do the job is left out, with a
-   * warning if that costs someone a package. A damaged one stops the command.
+   * The keys of `--to`. Whoever is left out can never open the package, so each is named, and a
+   * damaged key stops the command.
    */
-  async lists(paths: readonly string[], option: string, purpose: Purpose): Promise<LoadedKey[]> {
-    const lists: (KeyList & { path: string })[] = [];
-    // In turn, because each may prompt.
-    for (const path of paths) lists.push({ path, ...(await this.#list(path, option, purpose)) });
-
-    const usable: LoadedKey[] = [];
+  async recipients(paths: readonly string[], option: string): Promise<LoadedKey[]> {
+    const lists = await this.#lists(paths, async (bytes, context) => {
+      const list = await readList(bytes, context, (key) => key.forUse(option, 'encrypt', 'public'));
+      const damage = mistakesIn(list).find((error) => reasonOf(error) !== 'malformed-line');
+      if (damage) throw damage;
+      if (list.keys.length === 0 && list.revoked.size === 0) throw whyEmpty(list);
+      return list;
+    });
+    const usable = usableKeys(option, lists, ({ leftOut }) => leftOut);
     for (const { path, keys } of lists) {
-      for (const key of keys) {
-        if (!isRevoked(key, lists)) usable.push(key);
-        else if (purpose === 'encrypt')
-          warn(`${path}: left out ${key.keyId}: Another file revokes it.`);
+      for (const { keyId } of keys.filter((key) => !usable.includes(key))) {
+        warn(`${path}: left out ${keyId}: Another file revokes it.`);
       }
     }
-    if (usable.length > 0) return usable;
-    throw invalidKey(`Every key of ${option} is revoked. Add another key.`);
+    return usable;
   }
 
-  #list(path: string, option: string, purpose: Purpose): Promise<KeyList> {
-    return this.#read(path, async (bytes, context) => {
-      const leftOut: SealpackError[] = [];
-      const onRefusal = (error: SealpackError) => {
-        if (reasonOf(error) !== 'unsuitable') throw error;
-        leftOut.push(error);
-      };
-      const list = await readPublicKeys(bytes, context, { option, purpose, onRefusal });
-      if (list.keys.length === 0) {
-        throw leftOut[0] ?? invalidKey('This key set is empty. Add a key.');
-      }
-      if (purpose === 'encrypt') {
-        for (const { message } of leftOut) warn(`${path}: left out ${message}`);
-      }
-      return list;
+  /** Gives what `read` makes of a file. With `takesStdin`, a path of "-" is stdin. */
+  async read<T>(path: string, read: Read<T>, takesStdin = false): Promise<T> {
+    const isStdin = takesStdin && path === '-';
+    const name = isStdin ? 'stdin' : path;
+    const bytes = await (isStdin
+      ? withInput(path, 'plaintext', (input) => readSmallInput(input, name))
+      : readSmallFile(path));
+    return read(bytes, {
+      backend: nodeBackend,
+      warn: (text) => warn(`${name}: ${text}`),
+      unlock: async (attempt, place) =>
+        inEachNormalForm(await this.#passphraseOf(place ? `${name}, ${place}` : name), attempt),
+    }).catch((error: unknown) => {
+      throw refusalAt(name, error);
     });
   }
 
-  async #read<T>(path: string, read: (bytes: Bytes, context: KeyContext) => Promise<T>) {
-    const bytes = await readSmallFile(path);
-    const attempt = (passphrase?: string) =>
-      read(bytes, { backend: nodeBackend, passphrase, warn: (text) => warn(`${path}: ${text}`) });
-    try {
-      return await attempt().catch(async (error: unknown) => {
-        if (reasonOf(error) !== 'needs-passphrase') throw error;
-        return inEachNormalForm(await this.#passphraseOf(path), attempt);
-      });
-    } catch (error) {
-      throw error instanceof SealpackError ? refusalAt(path, error) : error;
-    }
+  async #lists(paths: readonly string[], read: Read<KeyList>, takesStdin = false) {
+    const lists: NamedList[] = [];
+    // In turn, because each may prompt.
+    for (const path of paths) lists.push({ path, ...(await this.read(path, read, takesStdin)) });
+    return lists;
   }
 
-  #passphraseOf(path: string): Promise<string> {
+  #passphraseOf(name: string): Promise<string> {
     if (!this.#passphrase.isStored && !canPrompt()) {
       throw invalidKey(
         'This key is encrypted and needs its passphrase. Give --key-passphrase-file or ' +
@@ -96,8 +112,34 @@ export class KeyFiles {
       );
     }
     this.#usedPassphrase = true;
-    return this.#passphrase.read(`Passphrase for ${printable(path)}`);
+    return this.#passphrase.read(`Passphrase for ${printable(name)}`);
   }
+}
+
+/**
+ * The keys of all lists, with a warning for each entry that `worthAWarning` picks.
+ *
+ * @throws `INVALID_KEY` if no key is left.
+ */
+function usableKeys(
+  option: string,
+  lists: readonly NamedList[],
+  worthAWarning: (list: KeyList) => readonly Error[],
+): LoadedKey[] {
+  const usable = withoutRevoked(lists);
+  if (usable.length === 0) {
+    const empty = lists.find(({ keys }) => keys.length === 0);
+    if (empty) throw refusalAt(empty.path, whyEmpty(empty));
+    throw invalidKey(`Every key of ${option} is revoked. Add another key.`);
+  }
+  for (const list of lists) {
+    for (const { message } of worthAWarning(list)) warn(`${list.path}: left out ${message}`);
+  }
+  return usable;
+}
+
+function whyEmpty(list: KeyList): Error {
+  return mistakesIn(list)[0] ?? list.leftOut[0] ?? invalidKey('This key set is empty. Add a key.');
 }
 
 /** OpenSSL takes a passphrase's bytes as they are, and systems differ in how they store an "é". */
@@ -111,8 +153,4 @@ function inEachNormalForm<T>(given: string, attempt: (passphrase: string) => Pro
     });
   }
   return result;
-}
-
-function warn(message: string): void {
-  process.stderr.write(`sealpack: warning: ${printable(message)}\n`);
 }

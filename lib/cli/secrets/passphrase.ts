@@ -1,7 +1,7 @@
 // A passphrase, from the terminal, a file or a variable. No message repeats the name of the file or
 // variable until it is found: a slip of `$NAME` for `NAME` would print the passphrase.
 import { existsSync } from 'node:fs';
-import type { Flags } from '../flags.js';
+import { refuseInlineSecrets, type Flags } from '../flags.js';
 import { canPrompt, promptHidden } from '../terminal/prompt.js';
 import { UsageError } from '../terminal/report.js';
 import { isGarbled, readTextFile } from '../io/text-file.js';
@@ -68,6 +68,15 @@ export class PassphraseSource {
     if (first !== second) throw new Error('The two passphrases differ. Try again.');
     return onlyLine(first, 'The answer');
   }
+}
+
+/** For a command with no package, where `--passphrase` and `--key-passphrase` mean the same. */
+export function keyPassphrase(flags: Flags): PassphraseSource {
+  refuseInlineSecrets(flags);
+  const plain = new PassphraseSource(flags, '--passphrase');
+  const own = new PassphraseSource(flags, '--key-passphrase');
+  if (plain.isGiven && own.isGiven) throw new UsageError('Give only one passphrase option.');
+  return own.isGiven ? own : plain;
 }
 
 /** Line ends are not part of a passphrase; spaces are. */

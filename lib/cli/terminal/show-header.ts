@@ -6,10 +6,11 @@ export function toJson(value: object): string {
   return toLines(JSON.stringify(value, undefined, 2).split('\n'));
 }
 
-export function describeHeader(header: Header): string {
+export function describeHeader(header: Header & { file?: string }): string {
   const { size, signer, privateMetadata } = header;
   const trust = signer?.trusted ? 'trusted' : 'valid, but not checked against --signed-by';
   const rows = [
+    ...(header.file === undefined ? [] : [['File', header.file]]),
     ['Flag', header.flag],
     ['Format version', String(header.formatVersion)],
     ['Id', header.id],

@@ -44,6 +44,11 @@ const TEXT: readonly Look[] = [
     'a PuTTY key',
     'Convert it with "puttygen FILE -O private-openssh -o NEW", or export it from PuTTYgen',
   ],
+  [
+    /^SSHKRL\n/,
+    "a binary key revocation list (KRL) of OpenSSH's",
+    'Give a text file of the revoked public keys, one on each line',
+  ],
   [/BEGIN PGP/, 'an OpenPGP key', KEYGEN],
   [/AGE-(SECRET-KEY|PLUGIN)-|^age1\w+ *$/m, 'an age key', `${KEYGEN}, or use an SSH key for both`],
   [/^version https:\/\/git-lfs/, 'a Git LFS pointer', 'Fetch the file with "git lfs pull"'],

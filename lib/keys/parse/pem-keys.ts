@@ -26,9 +26,11 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   const privateKeys = labelled(/PRIVATE KEY$/).map(found);
   const publicKeys = mixedList(labelled(/PUBLIC KEY$/).map(found), sshKeys);
   const certificates = labelled(/CERTIFICATE$/);
-  const leaves = withoutIssuers(certificates).map(found);
+  const leafBlocks = withoutIssuers(certificates);
+  const leaves = leafBlocks.map(found);
+  const issuers = certificates.filter((block) => !leafBlocks.includes(block)).map(found);
   if (privateKeys.length > 0) {
-    return { keys: numbered(privateKeys), passedOver: [...publicKeys, ...leaves] };
+    return { keys: numbered(privateKeys), passedOver: [...publicKeys, ...leaves], issuers };
   }
 
   // Signs that the file was meant to hold one more key than can be read from it.
@@ -42,6 +44,7 @@ export function findInPem(text: string, sshKeys: readonly FoundKey[]) {
   return {
     keys: numbered(publicKeys.length > 0 ? publicKeys : certificates.slice(0, 1).map(found)),
     passedOver: hasOther ? [...leaves, OTHER_KEY] : leaves,
+    issuers,
   };
 }
 
@@ -50,7 +53,7 @@ function mixedList(pemKeys: FoundKey[], sshKeys: readonly FoundKey[]): FoundKey[
   if (pemKeys.length === 0 || sshKeys.length === 0) return [...pemKeys, ...sshKeys];
   return [
     ...pemKeys.map((key, index) => ({ place: `PEM key ${index + 1}`, ...key })),
-    ...sshKeys.map((key) => ({ place: 'the OpenSSH key', ...key })),
+    ...sshKeys.map((key) => ({ ...key, place: key.place ?? 'the OpenSSH key' })),
   ];
 }
 

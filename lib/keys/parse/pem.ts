@@ -11,7 +11,7 @@ export interface PemBlock {
   };
 }
 
-export const PEM_BLOCK = /-----BEGIN .*?(-----END |$)/gs;
+export const PEM_BLOCK = /-----BEGIN .*?(-----END [A-Z\d ]*-*|$)/gs;
 
 const TRADITIONAL_HEADERS = /^\s*Proc-Type: ?4,ENCRYPTED\s*DEK-Info: ?([\w-]+,[\dA-Fa-f]+)\s/;
 

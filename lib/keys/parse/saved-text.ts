@@ -8,24 +8,66 @@ const COMMENT = String.raw` *(?:#|;|//[ -]|//${KEY_START})`;
 const COMMENT_LINE = RegExp(`^${COMMENT}.*`, 'gm');
 const ESCAPED_COMMENT_LINE = RegExp(String.raw`(^["']?|\\n)${COMMENT}.*?(?=\\{1,2}n|$)`, 'g');
 
-/** Keys are ASCII, so dropping NULs and blanking the rest undoes any Unicode encoding or BOM. */
-export function toAscii(saved: string | Bytes): string {
-  let text = typeof saved === 'string' ? saved : latin1(saved);
-  if (text.startsWith('\xff\xfe')) text = withoutLetters(text, /((?:.\0)*)((?:.[^\0])*)/gs);
-  else if (text.startsWith('\xfe\xff')) text = withoutLetters(text, /((?:\0.)*)((?:[^\0].)*)/gs);
-  return text
+/** A letter that is not ASCII. Inside a word, U+FFFD stands for one of a legacy code page. */
+const OTHER_LETTER = /(?!\w)[\p{L}\p{M}]|(?<=[a-z])\ufffd+(?=[a-z@])/gu;
+
+const STRING = String.raw`"(?:\\.|[^"\\])*"|'[^']*'`;
+/** The fields of JSON, YAML, CSV or a script, up to and into a string that has not ended. */
+const INTO_A_STRING = RegExp(
+  String.raw`^((?:(?:[\w.?-]+|${STRING})?[ :=,;{}[\]()])*)(?:"((?:\\.|[^"\\])*)|'([^']*))$`,
+);
+/** A string that is neither the first of its line nor a property's name. */
+const FIELD_VALUE = RegExp(`(?<=[=:,;] ?)(?:${STRING})(?! *:)`, 'g');
+const COMMENT_START = /(^|[ "'])(#|\/[/*]|<!--|\* )|(^|[ ,{[])["'] *;/;
+
+/**
+ * Keys are ASCII, so dropping NULs and blanking the rest undoes any Unicode encoding or BOM.
+ *
+ * @param letter - What other letters become.
+ */
+export function toAscii(saved: string | Bytes, letter = ' '): string {
+  return decode(saved)
     .replaceAll('\0', '')
     .replace(/\r\n?/g, '\n')
+    .replace(OTHER_LETTER, (found) => (letter === ' ' ? found : letter))
     .replace(/[^\n!-~]+/g, ' ');
 }
 
-/** Blanks UTF-16's other letters, because one of their two bytes may equal "#" or a line end. */
-function withoutLetters(bytes: string, asciiThenOther: RegExp): string {
-  return bytes.replace(asciiThenOther, (all, ascii: string, other: string) => {
-    // A long run of base64 was never UTF-16: it is a key that `>>` appended in ASCII. Keep it.
-    const isKey = /[\w+/-]{32}/.test(other.replaceAll('\0', ''));
-    return isKey || other === '' ? all : `${ascii} `;
+function decode(saved: string | Bytes): string {
+  const start = typeof saved === 'string' ? saved.slice(0, 2) : latin1(saved.subarray(0, 2));
+  if (start !== '\xff\xfe' && start !== '\xfe\xff') {
+    return typeof saved === 'string' ? saved : new TextDecoder().decode(saved);
+  }
+  // UTF-16 is decoded run by run, because `>>` may have appended a key in ASCII.
+  const [high, runs] =
+    start === '\xff\xfe' ? [1, /((?:.\0)*)((?:.[^\0])*)/gs] : [0, /((?:\0.)*)((?:[^\0].)*)/gs];
+  const toLetter = (pair: string) =>
+    String.fromCharCode(pair.charCodeAt(high) * 256 + pair.charCodeAt(1 - high));
+  const bytes = typeof saved === 'string' ? saved : latin1(saved);
+  return bytes.replace(runs, (all, ascii: string, other: string) => {
+    const isAppended = /[\w+/-]{32}/.test(other.replaceAll('\0', ''));
+    return isAppended ? all : ascii + other.replace(/../gs, toLetter);
   });
+}
+
+/** The text without comments, with real line ends, and with "?" for a name's other letters. */
+export function plainLines(saved: string | Bytes): string {
+  const text = toAscii(saved, '?');
+  // Where there are real line ends, `\n` is no escape: it may be `DOMAIN\nick`.
+  return withoutComments(hasLineEnds(text) ? text : unescape(text));
+}
+
+/** The start of a line, without the quotes and escapes that the line was saved in. */
+export function unquoted(start: string): string {
+  const [, outside = '', double, single] = INTO_A_STRING.exec(start) ?? [];
+  let text = isPlainText(outside) ? (double ?? single ?? start) : start;
+  while (/^[^"]*\\"/.test(text)) text = text.replace(/\\(["\\/])/g, '$1');
+  return text;
+}
+
+/** Whether the text before a key neither starts a comment nor sets a time for that key. */
+export function isPlainText(text: string): boolean {
+  return !COMMENT_START.test(text.replace(FIELD_VALUE, '')) && !/valid.(after|before)/i.test(text);
 }
 
 /** Undoes what JSON writers do to PEM, once or twice: PHP escapes "/", .NET "+" and Gson "=". */
@@ -37,11 +79,6 @@ export function unescape(text: string): string {
     .replace(/\\{1,2}u00(2[bf]|3[cde])/gi, (_, hex: string) =>
       String.fromCharCode(parseInt(hex, 16)),
     );
-}
-
-/** Turns `\n` into line ends, unless the text has real ones: there it may be `DOMAIN\nick`. */
-export function inLines(text: string): string {
-  return hasLineEnds(text) ? text : unescape(text);
 }
 
 /** Empties the comment lines, so that the others keep their numbers. */

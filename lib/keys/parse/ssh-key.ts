@@ -1,11 +1,23 @@
 // The numbers of an OpenSSH key, in the wire format of RFC 4251. Loaded only for such a key.
 import type { SealpackError } from '../../errors.js';
 import { latin1, toNumber, type Bytes } from '../../util/bytes.js';
-import { damagedKey, invalidKey, unsuitableKey, unsupportedKey, type KeyParts } from '../key.js';
+import {
+  damagedKey,
+  decodeBase64,
+  invalidKey,
+  unsuitableKey,
+  unsupportedKey,
+  type KeyParts,
+} from '../key.js';
 import { crtExponent } from '../rsa-numbers.js';
 import { importCurve25519, importP256, importRsa } from './import.js';
+import { unescape } from './saved-text.js';
 
 const CERTIFICATE = '-cert-v01@openssh.com';
+
+/** Written for the type of an RFC 4716 block, which names it only in its data. */
+export const UNNAMED_TYPE = 'ssh-key';
+const KNOWN_TYPES = /^(ssh-(ed25519|rsa)|ecdsa-sha2-nistp256)(-cert-v01@openssh\.com)?$/;
 
 const UNSUPPORTED = new Map([
   ['ssh-dss', 'an OpenSSH DSA key'],
@@ -60,11 +72,22 @@ export async function readSshPublicKey(data: Bytes): Promise<KeyParts> {
   return parts;
 }
 
-/** Reads the data of a revocation. As in OpenSSH, a certificate stands for the key inside it. */
-export async function readRevokedSshKey(data: Bytes): Promise<KeyParts> {
+/**
+ * Reads a line's type and base64, which must agree. To revoke, as in OpenSSH, a certificate stands
+ * for the key inside it.
+ */
+export async function readSshLine(
+  [, written = '', base64 = '']: readonly string[],
+  use?: 'to revoke',
+): Promise<KeyParts> {
+  // In JSON that has real line ends, the data still has its escapes.
+  const data = decodeBase64(unescape(base64).trim());
   const fields = new SshReader(data);
   const type = fields.name();
-  if (!type.endsWith(CERTIFICATE)) return readSshPublicKey(data);
+  // With no written type to compare, a damaged type looks like an unknown one, which revokes nothing.
+  const isUnnamed = written === UNNAMED_TYPE && (!use || KNOWN_TYPES.test(type));
+  if (!isUnnamed && type !== written.replace(/^rsa-sha2-\d+/, 'ssh-rsa')) throw damagedSshKey();
+  if (!use || !type.endsWith(CERTIFICATE)) return readSshPublicKey(data);
   // A nonce stands before the key.
   fields.field();
   return readSshKey(fields, 'public', type.slice(0, -CERTIFICATE.length));
@@ -91,7 +114,7 @@ export async function readSshKey(
       return importRsa([n, e, d, p, q, crtExponent(d, p), crtExponent(d, q), qi]);
     }
     default:
-      throw otherType(type);
+      throw otherType(type, fields);
   }
 }
 
@@ -109,7 +132,7 @@ async function importSshEd25519(publicKey: Bytes, seed: Bytes | undefined): Prom
   return { ...signing, x25519: await importCurve25519('x25519', u, scalar) };
 }
 
-function otherType(type: string): SealpackError {
+function otherType(type: string, fields: SshReader): SealpackError {
   if (type.endsWith(CERTIFICATE)) {
     return unsuitableKey(
       'This is an OpenSSH certificate. Use the key that it was issued for: NAME.pub, not ' +
@@ -123,5 +146,7 @@ function otherType(type: string): SealpackError {
     );
   }
   const kind = UNSUPPORTED.get(type);
-  return kind ? unsupportedKey(kind) : damagedSshKey();
+  if (kind) return unsupportedKey(kind);
+  const isWellFormed = /^[a-z][\w@.-]{2,63}$/.test(type) && fields.field().length > 0;
+  return isWellFormed ? unsupportedKey(`an OpenSSH key of type ${type}`) : damagedSshKey();
 }

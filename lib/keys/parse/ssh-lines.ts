@@ -1,131 +1,104 @@
-// OpenSSH public keys in text: a .pub file, authorized_keys, a code host's list, or RFC 4716.
+// OpenSSH public keys in text. A line gives a key only if it follows the grammar of sshd(8) and
+// ssh-keygen(1), but a revocation counts however its line is written: a slip never adds trust.
+//
+//   authorized_keys    [options] type base64 [comment]
+//   allowed_signers    names [options] type base64 [comment]
+//   known_hosts        [@revoked | @cert-authority] names type base64 [comment]
 import type { SealpackError } from '../../errors.js';
-import type { Bytes } from '../../util/bytes.js';
-import { decodeBase64, invalidKey, unsuitableKey } from '../key.js';
+import { invalidKey, unsuitableKey } from '../key.js';
 import type { FoundKey } from './found-key.js';
 import { notAKey } from './not-a-key.js';
 import { PEM_BLOCK } from './pem.js';
-import { unescape } from './saved-text.js';
-import { damagedSshKey, readRevokedSshKey, readSshPublicKey } from './ssh-key.js';
+import { isPlainText, unquoted } from './saved-text.js';
+import { damagedSshKey, readSshLine, UNNAMED_TYPE } from './ssh-key.js';
+import { OPTION_VALUE, OPTIONS, readOptions, SIGNER_OPTIONS } from './ssh-options.js';
 
-const KEY = /(?:ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60} +(AAAA[^\s"',]*)/g;
-const RFC_4716 = /---- BEGIN SSH2 PUBLIC KEY ----(.*?)(---- END SSH2 PUBLIC KEY ----|$)/gs;
-const REVOKED = /@revoked/i;
-const QUOTED = /(?<!\\)"(\\.|[^"\\])*"/g;
-const OPTION_VALUE = RegExp(`=${QUOTED.source}(?=[ ,])`, 'g');
+const KNOWN_TYPE = String.raw`(?:sk-)?(?:ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60}`;
+const OTHER_TYPE = String.raw`(?<![\w@.-])[a-z]\w{0,30}-[\w@.-]{1,60}(?= +AAAA[\w+/]{40})`;
+const KEY = RegExp(String.raw`(${KNOWN_TYPE}|${OTHER_TYPE}) +(AAAA[^\s"',?]*)`, 'g');
+/** A principal or a host: a pattern, a hashed host, a name in quotes, or a YAML list's dash. */
+const NAME = String.raw`(?:!?[\w*?[:][^ ",=]*|\|1\|[\w+/=|]+|"[\w*?][^"]*"|-)`;
+const BEFORE_KEY = RegExp(
+  `^ *(?:(${OPTIONS}) +|${NAME}(?:,${NAME})* +(?:(${SIGNER_OPTIONS}) +)?)?$`,
+  'i',
+);
+const COMMENT = /^ *((- )?["'] *)?(#|;|\/\/)/;
 
-/** A mark where a line or a quotation starts, and so no word of prose. */
+/** The mark and the rest of its line. In `ann@revoked.example` it is only part of an address. */
+const REVOCATION = /((?<![\w*?])@revoked|@revoked(?![\w.-])).*/i;
+const AUTHORITY = /(?<!\w[@.-])cert-authority|cert-authority(?![\w.@-])/i;
 const LEADING_MARK = /(^\W*|["']|----)@(revoked|cert-authority)( |$)/i;
-
-/** OpenSSH has no other marks, so this is likely to be a misspelt one. */
-const UNKNOWN_MARK = /(^[ "'-]*|----)@(?!revoked|cert-authority)/i;
-
-/** A "#" at the start of any word, or another mark at the start of the line or of a quotation. */
-const COMMENT_MARK = /(^|[ "'])#|(^|(^|[ =:,[(])["']) *(\/\/|;)/;
-
-/** What is left of a key that lost its start or its data, or a key of another kind. */
+const UNKNOWN_MARK = /^[ "'-]*@(?!revoked|cert-authority)/i;
+/** What is left of a key that lost its type or its data, or a key in another form. */
 const STRAY_KEY = /[A-Za-z\d+/]{40}|"kty"|^ *(ssh|ecdsa)-[\w@.-]+ *$/;
 
+const RFC_4716 = /---- BEGIN SSH2 PUBLIC KEY ----(.*?)(---- END SSH2 PUBLIC KEY ----|$)/gs;
+
 /**
- * The keys of every line that is no comment. Prose between them is skipped, a broken key never.
+ * An entry for each line that holds a key and is no comment.
  *
  * @throws `INVALID_KEY` for a mark that cannot be followed: the key that it means may be trusted.
  */
 export function findSshKeys(text: string): FoundKey[] {
-  const lines = text.replace(PEM_BLOCK, emptied).replace(RFC_4716, asLine).split('\n');
-  for (const [index, line] of lines.entries()) {
-    const fault = faultOfMark(line);
-    if (fault) throw invalidKey(`line ${index + 1}: ${fault}`);
-  }
-  const keys = lines.flatMap((line, index) => {
-    const read = readerOf(line);
-    return read ? [{ read, revokes: revokedBy(line), place: `line ${index + 1}` }] : [];
-  });
-  if (!lines.some((line) => !isComment(line) && line.search(KEY) !== -1)) return [];
+  const lines = sshLines(text);
+  const count = lines.filter((line) => keysIn(line).length > 0).length;
+  const isAlone = count === 1 && !text.includes('PUBLIC KEY-----');
+  const entries = lines.flatMap((line, index) => parseLine(line, `line ${index + 1}`, isAlone));
+  if (count === 0) return [];
   // A revocation on its own is a list too: it may be given beside another.
-  const isList = keys.length > 1 || keys.some(({ revokes }) => revokes.length > 0);
-  return isList ? keys : keys.map(({ read }) => ({ read }));
+  const isList = entries.length > 1 || entries.some(({ revokes = [] }) => revokes.length > 0);
+  return isList ? entries : entries.map((entry) => ({ ...entry, place: undefined }));
 }
 
-/** An RFC 4716 block as a line. With no END it may have run over other keys, so it is damaged. */
-function asLine(block: string, body: string, end: string): string {
-  return `ssh-key ${end ? dataOf(body) : 'AAAA'}${emptied(block)}`;
+/** The text's lines, with comments and PEM emptied, and each RFC 4716 block as one line. */
+function sshLines(text: string): string[] {
+  // A block that has lost its end runs on over other lines, which must not be lost with it.
+  const emptied = (block: string) =>
+    block.replace(/.+/g, (line) => (keysIn(line)[0] || LEADING_MARK.test(line) ? line : ''));
+  const asLine = (block: string, body: string, end: string) =>
+    `${UNNAMED_TYPE} ${end ? dataOf(body) : 'AAAA'}${emptied(block)}`;
+  const lines = text.replace(PEM_BLOCK, emptied).replace(RFC_4716, asLine).split('\n');
+  return lines.map((line) => (COMMENT.test(line) ? '' : line));
 }
 
-/** Empties a block's lines, but for marked ones: a block that has lost its end runs on over those. */
-function emptied(block: string): string {
-  return block.replace(/.+/g, (line) =>
-    revokedBy(line).length > 0 || faultOfMark(line) ? line : '',
-  );
-}
-
-/** Why a line's mark cannot be followed, if that is so. */
-function faultOfMark(line: string): string | undefined {
-  const hasKey = line.search(KEY) !== -1;
-  if (!hasKey && LEADING_MARK.test(line) && !isComment(line)) {
-    return (
-      "This line is marked as revoked, or as a certificate authority's, but its key is damaged " +
-      'or in another form. Put a whole OpenSSH key after the mark.'
-    );
-  }
-  if (hasKey && UNKNOWN_MARK.test(line) && !isComment(line)) {
-    return 'This line starts with an unknown mark. Write @revoked or @cert-authority, or remove it.';
-  }
-  return undefined;
-}
-
-/** In JSON that has real line ends, a key's data still has its escapes. */
-function bytesOf([, data = '']: RegExpExecArray): Bytes {
-  return decodeBase64(unescape(data).trim());
-}
-
-function readerOf(line: string): FoundKey['read'] | undefined {
-  const refuse = (error: SealpackError) => () => Promise.reject(error);
-  const [key, second] = line.matchAll(KEY);
-  if (isComment(line)) return undefined;
+/** @param isAlone - The text has no other key, so this one may stand in any plain text. */
+function parseLine(line: string, place: string, isAlone: boolean): FoundKey[] {
+  const refused = (error: SealpackError) => ({ place, read: () => Promise.reject(error) });
+  const [key, second] = keysIn(line);
   if (!key) {
-    if (/^ *age1/.test(line)) return refuse(notAKey(line, line.trim()));
-    return STRAY_KEY.test(line) ? refuse(damagedSshKey()) : undefined;
+    if (LEADING_MARK.test(line)) throw invalidKey(`${place}: ${MARK_WITHOUT_KEY}`);
+    if (/^ *age1/.test(line)) return [refused(notAKey(line, line.trim()))];
+    return STRAY_KEY.test(line) ? [refused(damagedSshKey())] : [];
   }
-  if (second) return refuse(invalidKey('This line has several keys. Put each on its own line.'));
-  const read = async () => readSshPublicKey(bytesOf(key));
-  if (revokedBy(line).length === 0 && !/cert-authority/i.test(startOf(line))) return read;
-  return async () => {
-    // Damage comes first: it stops the command, where an unsuitable key is only left out.
-    await read();
-    throw unsuitableKey(
-      "This OpenSSH key is marked as a certificate authority's, or as revoked. List the " +
-        "person's own key.",
-    );
-  };
+  const before = line.slice(0, key.index);
+  const [start, marks] = [unquoted(before), before.replace(OPTION_VALUE, '')];
+  if (COMMENT.test(start) && !second && !REVOCATION.test(marks)) return [];
+  if (UNKNOWN_MARK.test(start) || UNKNOWN_MARK.test(marks)) {
+    throw invalidKey(`${place}: This line starts with an unknown mark. ${KNOWN_MARKS}`);
+  }
+
+  // A mark may follow a key too: `>>` joins two lines where a file has no last line end.
+  const revokes = namedIn(REVOCATION.exec(marks + line.slice(key.index))?.[0] ?? '');
+  const parsed = BEFORE_KEY.exec(start);
+  const options = readOptions(parsed?.[1] ?? parsed?.[2] ?? '');
+  async function read() {
+    if (!key || second) throw invalidKey('This line has several keys. Put each on its own line.');
+    const parts = await readSshLine(key);
+    if (revokes.length > 0) throw unsuitableKey('This key is marked as revoked.');
+    if (AUTHORITY.test(marks)) throw unsuitableKey(AUTHORITY_KEY);
+    if (options && (parsed || (isAlone && isPlainText(before)))) {
+      return { ...parts, validity: options.validity };
+    }
+    throw invalidKey(options ? NO_SUCH_LINE : NO_SUCH_TIME, { reason: 'malformed-line' });
+  }
+  return [{ place, read, revokes, holds: namedIn(line), ignoredOptions: options?.ignored }];
 }
 
-/** What stands before a line's key, without the values of its options, which may be any text. */
-function startOf(line: string): string {
-  return line.split(KEY, 1).join().replace(OPTION_VALUE, '');
-}
+const keysIn = (line: string) => [...line.matchAll(KEY)];
 
-/** A revocation that was appended to a file with no last line end stands behind another key. */
-function revokedBy(line: string): FoundKey[] {
-  const markAt = line.search(REVOKED);
-  if (markAt === -1 || isComment(line)) return [];
-  const keys = [...line.matchAll(KEY)].filter(({ index }, nth) =>
-    nth === 0 ? REVOKED.test(startOf(line)) : index > markAt,
-  );
-  return keys.map((key) => ({ read: async () => readRevokedSshKey(bytesOf(key)) }));
-}
-
-/** Whether a line's key, if it has one, is commented out. No mark after `@revoked` counts. */
-function isComment(line: string): boolean {
-  const [start = ''] = startOf(line).split(REVOKED, 1);
-  const indent = start.search(/\S/);
-  // Of other strings than the key's, only a first one and a property's name can start a comment.
-  const bare = start.replace(QUOTED, (quoted, _, at: number) => {
-    const canMark = at === indent || start[at + quoted.length] === ':';
-    return canMark ? quoted.slice(0, 2) : '';
-  });
-  return COMMENT_MARK.test(bare);
-}
+/** The keys that a line names, whatever it says of them. */
+const namedIn = (line: string): FoundKey[] =>
+  keysIn(line).map((key) => ({ read: () => readSshLine(key, 'to revoke') }));
 
 /** The base64 in the body of an RFC 4716 block, after its headers, whose lines may be continued. */
 function dataOf(body: string): string {
@@ -135,3 +108,13 @@ function dataOf(body: string): string {
   const first = lines.findIndex((line) => line.trim() !== '' && !line.includes(':'));
   return lines.slice(first).join('').replaceAll(' ', '');
 }
+
+const MARK_WITHOUT_KEY =
+  "This line is marked as revoked, or as a certificate authority's, but its key is damaged or in " +
+  'another form. Put a whole OpenSSH key after the mark.';
+const KNOWN_MARKS = 'Write @revoked or @cert-authority, or remove it.';
+const AUTHORITY_KEY = "This key is marked as a certificate authority's. List the person's own key.";
+const NO_SUCH_LINE =
+  'This is no line of authorized_keys, allowed_signers or known_hosts. Mend the text before its ' +
+  'key, or start the line with "#".';
+const NO_SUCH_TIME = 'Give valid-after and valid-before once each, as "YYYYMMDD[HHMM[SS]][Z]".';

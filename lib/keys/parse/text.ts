@@ -7,13 +7,14 @@ import { OTHER_KEY, type Finding, type FoundKey } from './found-key.js';
 import { findInJson } from './jwk.js';
 import { notAKey, refuseContainer } from './not-a-key.js';
 import { findInPem } from './pem-keys.js';
-import { inLines, toAscii, unescape, withoutComments } from './saved-text.js';
+import { PEM_BLOCK } from './pem.js';
+import { plainLines, toAscii, unescape, withoutComments } from './saved-text.js';
 import { findInXml } from './xml.js';
 
 const MAX_FILE_LENGTH = 256 * 1024;
 
 /** An SSH key's data starts with the length of its type, whose first three bytes are zero. */
-const SSH_PUBLIC_KEY = /(ssh|ecdsa|rsa-sha2)-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
+const SSH_PUBLIC_KEY = /[a-z\d]-[\w@.-]{1,60} +AAAA|BEGIN SSH2 PUBLIC KEY/;
 const SSH_LINE_MARK = /@(revoked|cert-authority)/i;
 
 /** What shows that a text holds a key in each spelling. Only one spelling of a text is read. */
@@ -51,7 +52,7 @@ export async function findInSaved(saved: string | Bytes): Promise<Finding> {
 async function findOutsideComments(saved: string | Bytes): Promise<Finding | undefined> {
   if (typeof saved !== 'string') refuseContainer(saved);
   const text = toAscii(saved);
-  const lines = withoutComments(inLines(text));
+  const lines = plainLines(saved);
   const hasSshLines = SSH_PUBLIC_KEY.test(lines) || SSH_LINE_MARK.test(lines);
   const sshKeys = hasSshLines ? (await import('./ssh-lines.js')).findSshKeys(lines) : [];
   return findBySpelling(saved, withoutComments(text), sshKeys);
@@ -67,10 +68,10 @@ function findBySpelling(
   const othersThan = (spelling: keyof typeof MARKS) =>
     Object.entries(MARKS)
       .filter(([name, mark]) => name !== spelling && sshKeys.length === 0 && mark.test(plain))
-      .map(() => OTHER_KEY);
-  const withOthers = ({ keys, passedOver = [] }: Finding, spelling: keyof typeof MARKS) => ({
-    keys,
-    passedOver: [...passedOver, ...othersThan(spelling)],
+      .flatMap(([name]) => (name === 'jwk' ? jwksBeside(text) : [OTHER_KEY]));
+  const withOthers = (finding: Finding, spelling: keyof typeof MARKS) => ({
+    ...finding,
+    passedOver: [...(finding.passedOver ?? []), ...othersThan(spelling)],
   });
   const unlessEmpty = (finding: Finding) => (finding.keys.length > 0 ? finding : undefined);
 
@@ -89,7 +90,18 @@ function findBySpelling(
   return MARKS.xml.test(plain) ? unlessEmpty(withOthers(findInXml(plain), 'xml')) : undefined;
 }
 
-function fromBareBase64(text: string): Bytes | undefined {
+/** The JWKs in a PEM file, such as an old key's file with a post-quantum key appended. */
+function jwksBeside(text: string): readonly FoundKey[] {
+  try {
+    const { keys, passedOver = [] } = findInJson(text.replace(PEM_BLOCK, ' '));
+    return [...keys.map(({ read }, index) => ({ read, place: `JWK ${index + 1}` })), ...passedOver];
+  } catch {
+    return [OTHER_KEY];
+  }
+}
+
+/** The file that `text` is the base64 of, if it is base64. */
+export function fromBareBase64(text: string): Bytes | undefined {
   try {
     return fromBase64(unescape(withoutComments(text)).replace(/[\s"']/g, ''));
   } catch {

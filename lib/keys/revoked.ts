@@ -1,0 +1,102 @@
+// Reads `revokedSigners`. To skip an entry here would add trust, so whatever may have been meant as
+// a key is read, or is an error.
+import type { SenderKeys } from '../types.js';
+import { viewOf, type Bytes } from '../util/bytes.js';
+import { invalidKey, refusalAt, warn, type KeyContext, type LoadedKey } from './key.js';
+import { loadNamed } from './list.js';
+import { findKeys, isOneKey, load, readKey } from './load.js';
+import { OTHER_KEY, type Finding } from './parse/found-key.js';
+import { plainLines, toAscii } from './parse/saved-text.js';
+import { fromBareBase64 } from './parse/text.js';
+import { TRAITS } from './traits.js';
+
+/** 32 bytes in base64url, whose last character has two bits of padding. */
+export const KEY_ID = /^[\w-]{42}[AEIMQUYcgkosw048]$/;
+const ANY_WORD = /[\w?]/;
+/** Beside PEM there may be prose, but no line that starts like a key id or a fingerprint. */
+const LIKE_AN_ID = /^\W*(SHA256:)?[\w+/-]{30}/;
+const BLOCK = /---- ?BEGIN [^]*?---- ?END .*/g;
+
+/**
+ * The ids of all keys in one entry of `revokedSigners`, which may have none.
+ *
+ * @throws `INVALID_KEY`
+ */
+export async function readRevoked(input: SenderKeys, context: KeyContext): Promise<string[]> {
+  if (isOneKey(input)) return [signerId(await readKey(input, context))];
+  const saved = typeof input === 'string' ? input : viewOf(input);
+  if (saved === undefined) return idsIn(await findKeys(input), context);
+
+  const { idsByLine, rest } = splitKeyIds(saved);
+  const ids = idsByLine.flat();
+  if (ids.length > 0) refuseOtherLines(rest, ANY_WORD);
+  if (!ANY_WORD.test(rest)) {
+    if (ids.length === 0) checkEmpty(saved, context);
+    return ids;
+  }
+  const finding = await findKeys(ids.length > 0 ? rest : saved);
+  ids.push(...(await idsIn(finding, context)));
+  if (rest.includes('-----BEGIN ')) refuseOtherLines(rest, LIKE_AN_ID);
+  else if (finding.keys.some(({ holds }) => holds)) {
+    const inner = fromBareBase64(rest);
+    if (inner) return readRevoked(inner, context);
+    refuseOtherLines(rest, ANY_WORD);
+  }
+  return ids;
+}
+
+/** The key ids on each line that has nothing else but a comment, and the text of the other lines. */
+export function splitKeyIds(saved: string | Bytes): { idsByLine: string[][]; rest: string } {
+  const lines = plainLines(saved).split('\n');
+  const idsByLine = lines.map((line) => {
+    const words = line.replace(/^ *- |#.*/g, '').match(/[^ "',[\]]+/g) ?? [];
+    return words.every((word) => KEY_ID.test(word)) ? words : [];
+  });
+  const rest = lines.map((line, index) => (idsByLine[index]?.[0] ? '' : line)).join('\n');
+  return { idsByLine, rest };
+}
+
+async function idsIn({ keys, passedOver = [], issuers = [] }: Finding, context: KeyContext) {
+  const ids: string[] = [];
+  for (const found of [...keys, ...passedOver, ...issuers]) {
+    const { holds, place } = found;
+    if (found === OTHER_KEY) {
+      throw invalidKey('A key here is damaged, or in another form than the rest. Give it apart.');
+    } else if (holds) {
+      ids.push(...(await loadNamed(holds, place, context)).map(({ keyId }) => keyId));
+    } else {
+      const key = await load(found, context).catch((error: unknown) => {
+        throw refusalAt(place, error);
+      });
+      ids.push(place === undefined && found === keys[0] ? signerId(key) : key.keyId);
+    }
+  }
+  return ids;
+}
+
+/** One key that no sender can have is the wrong file, while the right key stays trusted. */
+function signerId({ type, keyId }: LoadedKey): string {
+  if (TRAITS[type].sign) return keyId;
+  throw invalidKey(`This ${type} key cannot sign, so it is no sender's. Give the sender's key.`);
+}
+
+/** Refuses a line that matches `suspect`, is outside every block, and has no key. */
+function refuseOtherLines(text: string, suspect: RegExp): void {
+  const lines = text.replace(BLOCK, (block) => block.replace(/.+/g, '')).split('\n');
+  const index = lines.findIndex((line) => suspect.test(line) && !/ AAAA|"kty"/.test(line));
+  if (index === -1) return;
+  throw invalidKey(
+    `line ${index + 1}: This is neither a key nor a key id, as "sealpack keys" prints it. Mend ` +
+      'it, or start the line with "#".',
+  );
+}
+
+/** Two accidents look like a list with no keys: a file of zeros, and one that lost its line ends. */
+function checkEmpty(saved: string | Bytes, context: KeyContext): void {
+  const text = toAscii(saved);
+  if (text === '' && saved.length > 0) throw invalidKey('This is all zero bytes. Restore it.');
+  if (!text.includes('\n') && /[\w+/-]{40}/.test(text)) {
+    const doubt = 'is one comment with no line end, so no key in it is revoked';
+    warn(context, 'SEALPACK_KEY_IGNORED', `A list of revoked keys ${doubt}.`);
+  }
+}
