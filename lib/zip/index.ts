@@ -1,5 +1,13 @@
-export { openArchive, type Archive, type ArchiveEntry } from './open-archive.js';
-export type { ArchiveLimits, ArchiveOptions, ExtractOptions } from './options.js';
+export type { ZipArchive } from './archive.js';
+export { openArchive, type Archive } from './open-archive.js';
+export type {
+  ArchiveEntry,
+  ArchiveLimits,
+  ArchiveOptions,
+  ExtractOptions,
+  ReadZipOptions,
+} from './options.js';
+export { readZip } from './read-zip.js';
 export { createZip, type ZipStream } from './write/create-zip.js';
 export { encryptDirectory } from './write/encrypt-directory.js';
 export type { CreateZipOptions, EncryptDirectoryOptions } from './write/options.js';

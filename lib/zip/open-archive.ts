@@ -1,67 +1,17 @@
-// A package whose content is a ZIP: list it, read a file of it, extract it.
-import { constants } from 'node:buffer';
-import { Readable } from 'node:stream';
+// A package whose content is a ZIP, read where it lies.
+import { resolve } from 'node:path';
 import { decryption } from '../core/decrypt.js';
 import type { Parsed } from '../core/schema.js';
-import { fault } from '../errors.js';
 import { nodeBackend } from '../node/backend.js';
-import { openPackageWith, type OpenPackage, type Source } from '../node/random-access.js';
+import { toPath } from '../node/fs/input.js';
+import { openPackageWith, type Source } from '../node/random-access.js';
 import type { DecryptedHeader, Metadata } from '../types.js';
-import { abortable } from '../util/async.js';
-import { disposable, type Disposes } from '../util/disposable.js';
-import { readDirectory, type Directory, type ZipEntry } from './read/directory.js';
-import { checkReadable, entryData } from './read/entry-data.js';
-import { extract } from './extract/extract.js';
-import { optionalCodePage } from './read/name-encoding.js';
-import { quoted } from './names.js';
-import {
-  checkZipLimit,
-  refuseIdleLimits,
-  zipLimits,
-  type ArchiveOptions,
-  type ExtractOptions,
-  type ZipLimits,
-} from './options.js';
-
-/** A file or a folder in an archive. */
-export interface ArchiveEntry {
-  /** A relative path with forward slashes, and without `.` or `..`. A folder's ends in a slash. */
-  readonly name: string;
-  /** The extracted size in bytes. Reading the entry gives exactly as many, or fails. */
-  readonly size: number;
-  readonly isDirectory: boolean;
-  readonly modified: Date;
-}
+import { archiveOpener, type ZipArchive } from './archive.js';
+import type { ArchiveOptions } from './options.js';
 
 /** A package with a ZIP in it, open for reading. */
-export interface Archive<M = Metadata> extends Disposes {
+export interface Archive<M = Metadata> extends ZipArchive {
   readonly header: DecryptedHeader<M>;
-  /** In the ZIP's order. Frozen. */
-  readonly entries: readonly ArchiveEntry[];
-
-  /**
-   * Reads one file into memory. For a stranger's archive, look at its `size` in `entries` first.
-   *
-   * @param name - The file's name, exactly as in `entries`.
-   * @throws `BAD_ARCHIVE` if it is missing, unsafe or damaged, `LIMIT_EXCEEDED`, or a body error.
-   */
-  read(name: string): Promise<Buffer>;
-
-  /** A stream of one file. It fails as `read` does, and then never gives the file's last byte. */
-  createReadStream(name: string): Readable;
-
-  /**
-   * Unpacks everything into a folder, which appears whole or not at all.
-   *
-   * @param destination - A folder that is not there yet, or is empty. Its parent must exist.
-   * @param options - `signal`, `onProgress`, and the folder's `mode`.
-   * @throws `BAD_ARCHIVE`, `LIMIT_EXCEEDED`, a body error, or an error of the system, such as
-   *   `ENOTEMPTY` or `ENOSPC`.
-   */
-  extract(destination: string | URL, options?: ExtractOptions): Promise<void>;
-
-  /** Closes the file, if the source was a path. Later reads fail. `await using` calls it. */
-  close(): Promise<void>;
 }
 
 /**
@@ -80,95 +30,17 @@ export interface Archive<M = Metadata> extends Disposes {
  *   error, such as `BODY_TAMPERED` or `TRUNCATED` (see `ErrorCode`).
  * @throws TypeError or RangeError for a wrong argument, or an error of the system or of the source.
  * @example
- * const archive = await openArchive('skin.theme', { key, signedBy });
- * try {
- *   const manifest = JSON.parse(await archive.read('manifest.json'));
- *   if (manifest.version === 2) await archive.extract('themes/dark');
- * } finally {
- *   await archive.close();
- * }
+ * await using archive = await openArchive('skin.theme', { key, signedBy });
+ * const manifest = JSON.parse(await archive.read('manifest.json'));
+ * if (manifest.version === 2) await archive.extract('themes/dark');
  */
 export async function openArchive<M = Metadata>(
   source: Source,
   options: ArchiveOptions<Parsed<M>>,
 ): Promise<Archive<Parsed<M>>> {
   const operation = decryption(nodeBackend, options);
-  const { signal } = options;
-  const limitsFor = zipLimits(options.limits);
-  const others = { ...options, limits: undefined };
-  const codePage = optionalCodePage(options.nameEncoding);
-  const content = await openPackageWith(operation, source, signal);
-  try {
-    const limits = limitsFor(content.size);
-    refuseIdleLimits(others, limits);
-    const directory = await abortable(readDirectory(content, limits, codePage), signal);
-    return disposable(archiveOf(content, directory, limits));
-  } catch (error) {
-    await content.close();
-    throw error;
-  }
-}
-
-function archiveOf<M>(
-  content: OpenPackage<M>,
-  directory: Directory,
-  limits: ZipLimits,
-): Omit<Archive<M>, keyof Disposes> {
-  let isClosed = false;
-
-  function requireOpen(): void {
-    if (isClosed) throw new TypeError('The archive is closed.');
-  }
-
-  function fileNamed(name: string): ZipEntry {
-    requireOpen();
-    const entry = directory.files.get(name);
-    if (!entry) throw fault('BAD_ARCHIVE', `The archive has no file ${quoted(name)}.`);
-    checkReadable(entry);
-    checkZipLimit(limits, 'extractedSize', entry.size);
-    return entry;
-  }
-
-  async function* dataOf(name: string): AsyncGenerator<Buffer> {
-    yield* entryData(directory, content, fileNamed(name));
-  }
-
-  return {
-    header: content.header,
-    entries: Object.freeze(directory.entries.map(publicEntry)),
-
-    async read(name) {
-      if (fileNamed(requireName(name)).size > constants.MAX_LENGTH) {
-        throw fault(
-          'LIMIT_EXCEEDED',
-          `${quoted(name)} is too large for a Buffer. Use createReadStream().`,
-        );
-      }
-      const pieces = [];
-      for await (const piece of dataOf(name)) pieces.push(piece);
-      return Buffer.concat(pieces);
-    },
-
-    createReadStream: (name) => Readable.from(dataOf(requireName(name)), { objectMode: false }),
-
-    async extract(destination, options = {}) {
-      requireOpen();
-      await extract({ directory, content, limits }, destination, options);
-    },
-
-    close() {
-      isClosed = true;
-      return content.close();
-    },
-  };
-}
-
-function publicEntry({ path, size, isDirectory, modified }: ZipEntry): ArchiveEntry {
-  const name = isDirectory ? `${path}/` : path;
-  return Object.freeze({ name, size, isDirectory, modified: new Date(modified) });
-}
-
-function requireName(name: unknown): string {
-  if (typeof name === 'string') return name;
-  throw new TypeError('"name" must be a string.');
+  const isPath = typeof source === 'string' || source instanceof URL;
+  const open = archiveOpener(options, isPath ? [resolve(toPath(source, 'source'))] : []);
+  const content = await openPackageWith(operation, source, options.signal);
+  return Object.assign(await open(content), { header: content.header });
 }

@@ -19,10 +19,37 @@ export interface ArchiveOptions<M = Metadata> extends DecryptOptions<M>, Opening
   nameEncoding?: string | undefined;
 }
 
+/** For `readZip`. */
+export interface ReadZipOptions extends Pick<ArchiveOptions, 'nameEncoding'> {
+  /** Here `maxSize` bounds the ZIP itself, and so the disk space that it takes. */
+  limits?: Pick<ArchiveLimits, 'maxSize' | 'maxEntries' | 'maxExtractedSize'> | undefined;
+  /** The folder on whose disk the bytes wait. Default `os.tmpdir()`, which may be in memory. */
+  tmpdir?: string | URL | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** A file, a folder or a link in an archive. */
+export interface ArchiveEntry {
+  /** A relative path with forward slashes, and without `.` or `..`. A folder's ends in a slash. */
+  readonly name: string;
+  /** The extracted size in bytes. Reading the entry gives exactly as many, or fails. */
+  readonly size: number;
+  readonly isDirectory: boolean;
+  readonly modified: Date;
+}
+
 /** For `extract`. Progress counts the bytes written. */
 export interface ExtractOptions extends RunOptions {
-  /** The mode of the folder itself. Default 0700, or that of the empty folder that is there. */
+  /** The mode of the folder itself. Default 0700, or that of the folder that is there. */
   mode?: number | undefined;
+  /** Takes the place of a folder that has content. After any failure, that one is untouched. */
+  replace?: boolean | undefined;
+  /** Chooses the entries to extract. The folders above a chosen one come with it. */
+  filter?: ((entry: ArchiveEntry) => boolean) | undefined;
+  /** `'keep'` gives each entry its sealed permission bits, less the umask. By default only `x` is kept. */
+  modes?: 'keep' | undefined;
+  /** `'keep'` makes the relative links that stay inside the folder. Default `'refuse'`. */
+  links?: 'refuse' | 'keep' | undefined;
 }
 
 /** @internal The limits for a ZIP of a given size. */
@@ -60,7 +87,9 @@ export function refuseIdleLimits(options: object, inForce: ZipLimits): void {
     const [, name] = MEASURES[measure];
     const asked: unknown = limits?.[name] ?? Reflect.get(options, name);
     if (typeof asked === 'number' && asked < inForce[measure]) {
-      throw new TypeError(`"${name}" has no effect there. Give openArchive limits: { ${name} }.`);
+      throw new TypeError(
+        `"${name}" has no effect there. Give openArchive limits: { ${name} }, or the same to readZip.`,
+      );
     }
   }
 }

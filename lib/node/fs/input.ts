@@ -77,18 +77,21 @@ async function asRegularFile(
   const file: RegularFile = {
     fd: handle.fd,
     size: Number(stats.size),
-    async readInto(memory, offset) {
-      let filled = 0;
-      while (filled < memory.length) {
-        const read = await handle.read(memory, filled, memory.length - filled, offset + filled);
-        if (read.bytesRead === 0) break;
-        filled += read.bytesRead;
-      }
-      return memory.subarray(0, filled);
-    },
+    readInto: (memory, offset) => readInto(handle, memory, offset),
   };
   const hasStorage = file.size > 0 && stats.blocks > 0n;
   return hasStorage || (await endsAtItsSize(file)) ? file : undefined;
+}
+
+/** Gives the part of `memory` that it has filled, which is all of it unless the file ends. */
+export async function readInto(handle: FileHandle, memory: Bytes, offset: number): Promise<Bytes> {
+  let filled = 0;
+  while (filled < memory.length) {
+    const read = await handle.read(memory, filled, memory.length - filled, offset + filled);
+    if (read.bytesRead === 0) break;
+    filled += read.bytesRead;
+  }
+  return memory.subarray(0, filled);
 }
 
 /** Files in /proc claim to be empty, and those in /sys to fill a page. Some refuse this read. */

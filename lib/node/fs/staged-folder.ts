@@ -1,10 +1,11 @@
 // A folder that is filled under another name, and appears whole or not at all.
 import { mkdirSync, renameSync, rmdirSync, type BigIntStats } from 'node:fs';
-import { chmod, chown, opendir, realpath, stat } from 'node:fs/promises';
+import { chmod, chown, opendir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { fault } from '../../errors.js';
 import { isRecord } from '../../util/arguments.js';
 import { exchange, isTaken, recover, removeOld } from './exchange.js';
+import { isSameFile, realPath } from './identity.js';
 import { followLinks } from './links.js';
 import { statIfPresent } from './output.js';
 import { codeOf, isNotWritable, naming, PathError } from './path-errors.js';
@@ -108,10 +109,10 @@ async function hasContent(path: string): Promise<boolean> {
 
 /** By identity, since names may differ in case, or lead through another mount of the folder. */
 async function holds(folder: BigIntStats, path: string): Promise<boolean> {
-  let place = await realpath(path).catch(() => undefined);
+  let place = await realPath(path).catch(() => undefined);
   while (place !== undefined) {
     const stats = await stat(place, { bigint: true }).catch(() => undefined);
-    if (stats?.dev === folder.dev && stats.ino === folder.ino) return true;
+    if (isSameFile(folder, stats)) return true;
     place = dirname(place) === place ? undefined : dirname(place);
   }
   return false;

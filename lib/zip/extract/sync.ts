@@ -1,6 +1,7 @@
 // Putting a tree of new files on its disk. Without this, a power cut just after the rename could
 // leave a folder of empty files.
 import { closeSync, openSync } from 'node:fs';
+import { sep } from 'node:path';
 import { syncFile } from '../../node/fs/system-calls.js';
 import { inOrder } from '../in-order.js';
 import { withPath } from '../../node/fs/path-errors.js';
@@ -10,14 +11,16 @@ const AT_ONCE = 16;
 
 /** Call it once all are written: to sync each file in its turn takes about twice as long. */
 export async function syncTree(
+  root: string,
   files: readonly string[],
-  folders: readonly string[],
+  folders: Iterable<string>,
   signal: AbortSignal | undefined,
 ): Promise<void> {
   // Windows syncs only what is open for writing, which a folder cannot be.
   const [paths, flags] =
-    process.platform === 'win32' ? [files, 'r+'] : [[...files, ...folders], 'r'];
-  const synced = inOrder(paths, AT_ONCE, async (path) => {
+    process.platform === 'win32' ? [files, 'r+'] : [[...files, ...folders, ''], 'r'];
+  const synced = inOrder(paths, AT_ONCE, async (name) => {
+    const path = root + sep + name;
     // Only the sync waits for the disk. A FileHandle would make three trips to the thread pool.
     const fd = openSync(path, flags);
     try {

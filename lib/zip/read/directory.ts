@@ -109,8 +109,8 @@ function obstacleOf(record: Entry, type: number): string | undefined {
   const method = record.compressionMethod;
   // What Info-ZIP has read from a pipe is a file with the pipe's mode.
   const wasPiped = type === S_IFIFO && record.uncompressedSize > 0;
-  if (type === S_IFLNK) return 'is a symbolic link. Make the ZIP with the file in its place.';
-  if (![0, S_IFREG, S_IFDIR].includes(type) && !wasPiped) return 'is a device, a socket or a FIFO.';
+  if (![0, S_IFREG, S_IFDIR, S_IFLNK].includes(type) && !wasPiped)
+    return 'is a device, a socket or a FIFO.';
   if (record.isEncrypted()) return 'has a ZIP password. Make the ZIP without one.';
   if (method === STORED || method === DEFLATED) return undefined;
   return `is compressed with method ${method}. Make the ZIP with Deflate, which is method 8.`;

@@ -10,8 +10,11 @@ import { codeOf } from '../system-errors.js';
 const SMALL_ENTRY = 256 * 1024;
 
 /** @throws `BAD_ARCHIVE` for a link, a device, a ZIP password or an unknown method. */
-export function checkReadable({ path, obstacle }: ZipEntry): void {
+export function checkReadable({ path, obstacle, isLink }: ZipEntry, keepsLinks = false): void {
   if (obstacle) throw badEntry(path, obstacle);
+  if (isLink && !keepsLinks) {
+    throw badEntry(path, `is a symbolic link. To extract it, set "links" (--links) to 'keep'.`);
+  }
 }
 
 /**
