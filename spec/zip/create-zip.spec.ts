@@ -274,6 +274,42 @@ describe('createZip', () => {
     }
   });
 
+  describe("with links: 'keep'", () => {
+    needsUnix();
+    beforeEach(() => touch('tool/cli.js', '.bin/'));
+
+    it('seals a link as Info-ZIP does, without entering it', async () => {
+      const links = { '.bin/tool': '../tool/cli.js', alias: 'tool', dead: 'ünknown', top: '.' };
+      for (const [name, target] of Object.entries(links)) symlinkSync(target, path('in', name));
+      const found = await contentOf(await zipOf({ links: 'keep' }));
+      expect(found).to.have.keys('.bin/', 'tool/', 'tool/cli.js', ...Object.keys(links));
+      for (const [name, target] of Object.entries(links)) {
+        expect(found[name].data).to.equal(Buffer.from(target).toString('latin1'));
+        expect(found[name].mode >> 12).to.equal(0o12);
+      }
+    });
+
+    for (const [target, message] of [
+      ['/etc', /absolute/],
+      ['../..', /leads outside/],
+      ['../top/..', /may lead outside/],
+    ]) {
+      it(`refuses one to ${target} by name, unless it is excluded`, async () => {
+        symlinkSync('.', path('in/top'));
+        symlinkSync(target, path('in/.bin/bad'));
+        const naming = RegExp(`".bin/bad" .*${message.source}`);
+        await refuses(zipOf({ links: 'keep' }), 'BAD_ARCHIVE', naming);
+        expect(await namesOf({ links: 'keep', exclude: 'bad' })).to.eql(['tool/cli.js', 'top']);
+      });
+    }
+
+    it('puts no extra file behind a link', async () => {
+      symlinkSync('tool', path('in/alias'));
+      const options = { links: 'keep', extraFiles: { 'alias/cli.js': '' } };
+      await refuses(zipOf(options), 'BAD_ARCHIVE', /"alias" would be both/);
+    });
+  });
+
   it('refuses wrong options', async () => {
     for (const [options, message] of [
       [null, /must be an object/],

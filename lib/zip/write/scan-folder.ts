@@ -8,10 +8,12 @@ import {
   statSync,
   type BigIntStats,
 } from 'node:fs';
-import { realpath, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { fault, SealpackError } from '../../errors.js';
+import { isSameFile, realPath } from '../../node/fs/identity.js';
 import { readHeader } from '../../node/random-access.js';
+import { safeTarget } from '../links.js';
 import { badEntry, parentOf, quoted, safePath } from '../names.js';
 import { pauses } from '../pauses.js';
 import type { Described } from '../records.js';
@@ -61,7 +63,7 @@ export async function scanFolder(
   const isExcluded = await exclusion(settings.exclude);
   const listing: Listing = { entries: [], excluded: 0, skipped: [] };
   const { entries } = listing;
-  const keptLinks = new Map<string, string>();
+  const keptLinks = new Map<string, Buffer>();
   const pause = pauses(signal);
 
   async function scan(folder: string, prefix: string, ancestors: BigIntStats[]): Promise<void> {
@@ -79,7 +81,7 @@ export async function scanFolder(
       if (await isOutput(path, stats, output)) {
         await checkReplaceable(name, path, stats);
       } else if (stats.isDirectory()) {
-        if (ancestors.some((ancestor) => isSame(ancestor, stats))) {
+        if (ancestors.some((ancestor) => isSameFile(ancestor, stats))) {
           throw badEntry(name, 'is a link to a folder that holds it, so following it has no end.');
         }
         entries.push(describe(`${name}/`, S_IFDIR, stats, NOTHING));
@@ -90,9 +92,9 @@ export async function scanFolder(
       } else if (stats.isFile()) {
         entries.push(describe(name, S_IFREG, stats, { path, stamp: stampOf(stats) }));
       } else if (links === 'keep' && stats.isSymbolicLink()) {
-        const target = targetOf(name, path);
+        const target = targetOf(path);
         keptLinks.set(name, target);
-        entries.push(describe(name, S_IFLNK, stats, Buffer.from(target)));
+        entries.push(describe(name, S_IFLNK, stats, target));
       } else if (links === 'skip') {
         listing.skipped.push(name);
       } else {
@@ -103,8 +105,8 @@ export async function scanFolder(
 
   if (root !== undefined) await scan(root, '', [await stat(root, { bigint: true })]);
   for (const extra of extras.values()) entries.push(extra);
-  checkPlaces(extras, entries);
-  if (keptLinks.size > 0) throw new TypeError('Links cannot be kept yet.');
+  const folders = foldersOf(entries, extras);
+  for (const [name, target] of keptLinks) safeTarget(name, target, (path) => folders.has(path));
   return listing;
 }
 
@@ -135,24 +137,21 @@ function extraEntries(extraFiles: ZipSettings['extraFiles']): Map<string, Found>
   return extras;
 }
 
-/** An extra file takes no folder's place, and lies below no file or link. */
-function checkPlaces(extras: ReadonlyMap<string, Found>, entries: readonly Found[]): void {
-  const parents = new Set<string>();
+/** Also those that only an extra file's name implies. None may have the name of a file or a link. */
+function foldersOf(entries: readonly Found[], extras: ReadonlyMap<string, Found>): Set<string> {
+  const folders = new Set<string>();
+  for (const { name } of entries) if (name.endsWith('/')) folders.add(name.slice(0, -1));
   for (const name of extras.keys()) {
-    for (let path = parentOf(name); path !== ''; path = parentOf(path)) parents.add(path);
+    for (let path = parentOf(name); path !== ''; path = parentOf(path)) folders.add(path);
   }
-  for (const { name } of entries) {
-    const path = name.replace(/\/$/, '');
-    if ((path === name ? parents : extras).has(path)) {
-      throw badEntry(path, 'would be both a file and a folder. Change the name in "extraFiles".');
-    }
-  }
+  const clash = entries.find(({ name }) => folders.has(name));
+  if (!clash) return folders;
+  throw badEntry(clash.name, 'would be both a file and a folder. Change the name in "extraFiles".');
 }
 
-function targetOf(name: string, path: string): string {
-  const bytes = readlinkSync(path, 'buffer');
-  if (!isUtf8(bytes)) throw badEntry(name, 'is a symbolic link to a name that is not UTF-8.');
-  return String(bytes).replaceAll(sep, '/');
+/** With forward slashes, which Windows gives as backslashes. */
+function targetOf(path: string): Buffer {
+  return Buffer.from(readlinkSync(path, 'latin1').replaceAll(sep, '/'), 'latin1');
 }
 
 function statsOf(name: string, path: string, links: Links): BigIntStats {
@@ -174,15 +173,11 @@ function modeOf(type: number, { mode }: BigIntStats): number {
   return type | (Number(mode) & 0o777);
 }
 
-function isSame(a: BigIntStats, b: BigIntStats): boolean {
-  return a.dev === b.dev && a.ino === b.ino;
-}
-
 /** Another hard link of a file that is replaced keeps its content, and is a file like any other. */
 async function isOutput(path: string, stats: BigIntStats, output: Output | undefined) {
-  if (!output?.stats || !isSame(stats, output.stats)) return false;
+  if (!output || !isSameFile(stats, output.stats)) return false;
   if (output.replaced === undefined || stats.nlink === 1n) return true;
-  return (await realpath(path)) === (await realpath(output.replaced));
+  return (await realPath(path)) === (await realPath(output.replaced));
 }
 
 /** An earlier package may be left out and replaced. Any other file would be lost. */

@@ -2,10 +2,10 @@
 import { closeSync, constants, fstatSync, openSync, read, readSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { fault } from '../../errors.js';
+import { withPath } from '../../node/fs/path-errors.js';
 import { BLOCK_SIZE } from '../content.js';
 import { quoted } from '../names.js';
 import { stampOf, type Found } from './scan-folder.js';
-import { withPath } from '../system-errors.js';
 
 /** Less than this is read on the spot: a trip to the thread pool would take longer. */
 const LARGE_READ = 256 * 1024;
