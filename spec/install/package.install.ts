@@ -28,7 +28,7 @@ const EXPORTS = {
   'sealpack/web': [...SHARED, 'upload'],
   'sealpack/http': ['createGate'],
   'sealpack/fetch': ['createGate'],
-  'sealpack/tus': ['createGate'],
+  'sealpack/tus': ['createGate', 'redisLocker'],
   'sealpack/zip': ['encryptDirectory', 'openArchive'],
   'sealpack/classic': ['ClassicDecryptStream', 'encryptClassic'],
 };
