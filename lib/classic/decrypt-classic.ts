@@ -1,6 +1,7 @@
 import { createDecipheriv, type DecipherGCM } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Operation, Piece, Started } from '../core/operation.js';
+import type { Piece } from '../core/body.js';
+import type { Operation, Started } from '../core/operation.js';
 import { fault } from '../errors.js';
 import { PREAMBLE_LENGTH } from '../format/preamble.js';
 import { notAPackage } from '../format/sniff.js';

@@ -1,10 +1,6 @@
 import type { Backend } from '../crypto/backend.js';
-import {
-  createBodyCipher,
-  inputAndOutput,
-  type BodyCipher,
-  type BodyTask,
-} from '../crypto/body-cipher.js';
+import { createBodyCipher, inputAndOutput, type BodyCipher } from '../crypto/body-cipher.js';
+import type { BodyTask, Run } from '../crypto/pool.js';
 import { fault, type SealpackError } from '../errors.js';
 import {
   bodyLength,
@@ -21,17 +17,14 @@ import type { Bytes } from '../util/bytes.js';
 /** Input after which other callbacks get a turn, however it is cut and whoever asks. */
 const BYTES_PER_TURN = 512 * 1024;
 
-/** Where a run lies in a body. A run is consecutive units: chunks, or segments if it is signed. */
-export interface RunPlace {
-  readonly firstUnit: number;
-  /** Whether the run ends with the body's last, short unit. All other units are full. */
-  readonly last: boolean;
+/** Verified output. Its receiver owns `data`. */
+export interface Piece {
+  readonly data: Bytes;
+  readonly progress: Progress;
 }
 
 /** What a run gave: its output up to the first unit that failed, and that unit's error. */
-export interface RunResult {
-  readonly data: Bytes;
-  readonly progress: Progress;
+export interface RunResult extends Piece {
   readonly error?: SealpackError;
 }
 
@@ -50,6 +43,8 @@ export class Body {
   readonly outputUnit: number;
   /** The longest input that the declared size or the size limit allows. */
   readonly maxInput: number;
+  /** The plaintext's size, if the header declares it. */
+  readonly size: number | undefined;
   readonly #header: Header;
   readonly #limits: AllLimits;
   #cipher: BodyCipher | undefined;
@@ -58,6 +53,7 @@ export class Body {
   constructor(backend: Backend, task: BodyTask, header: Header, limits: AllLimits) {
     this.backend = backend;
     this.task = task;
+    this.size = header.size;
     this.#header = header;
     this.#limits = limits;
     this.layout = layoutOf(header.signer !== undefined);
@@ -70,7 +66,7 @@ export class Body {
   }
 
   /** Seals, opens or verifies a run, into `memory` if given. Call `checkLength` before a last one. */
-  async process(run: RunPlace & { readonly input: Bytes }, memory?: Bytes): Promise<RunResult> {
+  async process(run: Run, memory?: Bytes): Promise<RunResult> {
     const { firstUnit, last, input } = run;
     if (this.#sinceTurn >= BYTES_PER_TURN) {
       this.#sinceTurn = 0;
@@ -79,15 +75,13 @@ export class Body {
     this.#sinceTurn += input.length;
     this.#cipher ??= await createBodyCipher(this.backend, this.task);
 
-    const length = last
-      ? this.outputLength(input.length)
-      : (input.length / this.inputUnit) * this.outputUnit;
+    const length = this.outputLengthOf(run);
     const output = memory?.subarray(0, length) ?? this.backend.allocate(length);
     return this.resultOf(run, output, await this.#cipher({ firstUnit, last, input, output }));
   }
 
   /** Makes sense of what the body cipher said of a run, here or in a worker. */
-  resultOf({ firstUnit, last }: RunPlace, output: Bytes, failedUnit: number): RunResult {
+  resultOf({ firstUnit, last }: Run, output: Bytes, failedUnit: number): RunResult {
     const { plainUnit } = this.layout;
     const fullUnits = Math.floor(output.length / this.outputUnit);
     const progress = (bytes: number) => ({
@@ -104,6 +98,11 @@ export class Body {
       progress: progress(failedUnit * plainUnit),
       error: this.#tampered(firstUnit + failedUnit, last && failedUnit === fullUnits),
     };
+  }
+
+  outputLengthOf({ input, last }: Run): number {
+    if (last) return this.outputLength(input.length);
+    return (input.length / this.inputUnit) * this.outputUnit;
   }
 
   /** The output's length for input that ends the body; for a length that no body has, a bound. */

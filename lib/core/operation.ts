@@ -1,8 +1,7 @@
 // What the core gives to a shell. It does no I/O: the shell brings the input and takes the output.
-import type { Progress } from '../types.js';
 import { ByteReader } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
-import type { Body } from './body.js';
+import type { Body, Piece } from './body.js';
 import { streamBody } from './stream-body.js';
 
 /** What a shell may know before it has read anything. */
@@ -17,12 +16,6 @@ export interface Hints {
   readonly signal?: AbortSignal | undefined;
   /** To read: passed on to the application's callbacks. */
   readonly context?: unknown;
-}
-
-/** Verified output. Its receiver owns `data`. */
-export interface Piece {
-  readonly data: Bytes;
-  readonly progress: Progress;
 }
 
 /** An operation whose header has been made or accepted. The output is `headerBytes`, then `pieces`. */

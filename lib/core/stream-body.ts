@@ -1,118 +1,155 @@
 // A body that arrives in order, in pieces of any size.
-import { CHUNK_LENGTH, SEGMENT_CHUNKS } from '../format/lengths.js';
-import type { Progress } from '../types.js';
-import { ByteBuffer } from '../util/byte-buffer.js';
+import type { InputMemory } from '../crypto/pool.js';
+import type { Eventually } from '../util/async.js';
 import type { ByteReader } from '../util/byte-reader.js';
-import type { Bytes } from '../util/bytes.js';
-import type { Body } from './body.js';
-import type { Piece } from './operation.js';
+import { EMPTY, type Bytes } from '../util/bytes.js';
+import type { Body, Piece } from './body.js';
+import { processRuns, RUN_SIZE, type CutRun, type Ownership } from './runs.js';
 
-/** The most plaintext in one piece of output: one segment's worth. */
-const PIECE_SIZE = SEGMENT_CHUNKS * CHUNK_LENGTH;
-/** Input this large is seldom alone, so its output waits a moment for more. */
+/** Input this large is seldom alone, so it waits a moment for more. */
 const BULK_INPUT = 32 * 1024;
 const MAX_WAIT_MS = 5;
 
 /**
- * Cuts the rest of `input` into runs of whole units, and gives their output. What is released
- * before an error, and the error itself, do not depend on where the input is cut.
+ * Gives the output for the rest of `input`. What is released before an error, and the error itself,
+ * do not depend on where the input is cut.
  */
-export async function* streamBody(body: Body, input: ByteReader): AsyncGenerator<Piece> {
-  const { inputUnit, maxInput } = body;
-  const pending = new ByteBuffer();
-  const held = new HeldOutput(body);
-  let received = 0;
-  let firstUnit = 0;
-
-  try {
-    for (;;) {
-      const next = Promise.resolve(input.next());
-      if (held.units > 0 && (await held.isDueBefore(next))) yield held.take();
-      const bytes = await next;
-      if (!bytes) break;
-      const holds = bytes.length >= BULK_INPUT;
-      if (held.units > 0 && !holds) yield held.take();
-
-      let rest = bytes.subarray(0, maxInput - received);
-      received += bytes.length;
-      while (rest.length > 0) {
-        rest = pending.fill(rest, held.freeUnits * inputUnit);
-        // A full unit is never the last, so it need not wait for what follows.
-        const units = Math.floor(pending.length / inputUnit);
-        if (units === 0) break;
-
-        const run = { firstUnit, last: false, input: pending.bytes.subarray(0, units * inputUnit) };
-        const { error, ...piece } = await body.process(run, holds ? held.room() : undefined);
-        pending.drop(run.input.length);
-        firstUnit += units;
-
-        if (holds) held.add(piece);
-        else if (piece.data.length > 0) yield piece;
-        if (error) throw error;
-        if (held.freeUnits === 0) yield held.take();
-      }
-      if (received > maxInput) throw body.tooLong();
-    }
-  } catch (error) {
-    if (held.units > 0) yield held.take();
-    throw error;
-  }
-  if (held.units > 0) yield held.take();
-
-  body.checkLength(received);
-  const { error, ...piece } = await body.process({ firstUnit, last: true, input: pending.bytes });
-  if (error) throw error;
-  yield piece;
+export function streamBody(
+  body: Body,
+  input: ByteReader,
+  ownership: Ownership = 'given',
+): AsyncGenerator<Piece> {
+  return processRuns(
+    body,
+    (memory) => {
+      const runs = cutRuns(body, input, new Gatherer(body, memory));
+      // With no `return`, which would make a failure wait for a writer that is silent.
+      return { [Symbol.asyncIterator]: () => ({ next: () => runs.next() }) };
+    },
+    ownership,
+  );
 }
 
-/** Joins the output of short runs: each piece costs its sink a trip through the thread pool. */
-class HeldOutput {
-  units = 0;
+async function* cutRuns(body: Body, input: ByteReader, run: Gatherer): AsyncGenerator<CutRun> {
+  let received = 0;
+  try {
+    for (;;) {
+      const next = input.next();
+      if (run.hasUnits && (await run.isDueBefore(next))) yield run.cut();
+      const bytes = await next;
+      if (!bytes) break;
+
+      let rest = bytes.subarray(0, body.maxInput - received);
+      received += bytes.length;
+      while (rest.length > 0) {
+        rest = run.fill(rest);
+        if (run.isFull) yield run.cut();
+      }
+      if (received > body.maxInput) throw body.tooLong();
+      // A full unit is never the last, so it need not wait for what follows.
+      if (run.hasUnits && bytes.length < BULK_INPUT && !run.isFlowing) yield run.cut();
+    }
+  } finally {
+    // Damage in these units lies before any error above, and so takes its place.
+    if (run.hasUnits) yield run.cut();
+  }
+  body.checkLength(received);
+  yield run.cut(true);
+}
+
+/**
+ * Gathers copies of input into runs, because each run costs a trip to a worker and each piece costs
+ * its sink one. A copy also cannot be changed by its writer while it is being verified.
+ */
+class Gatherer {
   readonly #body: Body;
-  readonly #capacity: number;
-  #memory: Bytes | undefined;
-  #progress: Progress = { bytes: 0, total: undefined };
-  #due: Promise<true> | undefined;
+  readonly #lender: InputMemory;
+  readonly #runLength: number;
+  #memory = EMPTY;
+  #isBorrowed = false;
+  #filled = 0;
+  #firstUnit = 0;
+  /** Input since a wait last brought nothing. */
+  #streak = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #filledAtTimer = 0;
+  #isDue = false;
+  #wake: ((isDue: boolean) => void) | undefined;
 
-  constructor(body: Body) {
+  constructor(body: Body, lender: InputMemory) {
     this.#body = body;
-    this.#capacity = PIECE_SIZE / body.layout.plainUnit;
+    this.#lender = lender;
+    this.#runLength = (RUN_SIZE / body.layout.plainUnit) * body.inputUnit;
   }
 
-  get freeUnits(): number {
-    return this.#capacity - this.units;
+  get hasUnits(): boolean {
+    return this.#filled >= this.#body.inputUnit;
   }
 
-  /** Where the next run's output goes. */
-  room(): Bytes {
-    return this.#allocated().subarray(this.units * this.#body.outputUnit);
+  get isFull(): boolean {
+    return this.#filled === this.#runLength;
   }
 
-  /** Counts in a piece that was written to `room()`. */
-  add({ data, progress }: Piece): void {
-    this.units += data.length / this.#body.outputUnit;
-    this.#progress = progress;
+  /** Whether small pieces keep coming, as they do over TLS, so that they too may wait for more. */
+  get isFlowing(): boolean {
+    return this.#streak > 2 * RUN_SIZE;
   }
 
-  /** Whether the output has waited long enough before `input` comes. */
-  async isDueBefore(input: Promise<unknown>): Promise<boolean> {
-    this.#due ??= new Promise((resolve) => (this.#timer = setTimeout(resolve, MAX_WAIT_MS, true)));
-    return (await Promise.race([input, this.#due])) === true;
+  /** Takes what fits, and returns the rest. */
+  fill(bytes: Bytes): Bytes {
+    const taken = bytes.subarray(0, this.#runLength - this.#filled);
+    this.#streak += taken.length;
+    this.#append(taken);
+    return bytes.subarray(taken.length);
   }
 
-  take(): Piece {
+  /** Whether the whole units have waited long enough before `input` comes. */
+  isDueBefore(input: Eventually<unknown>): Eventually<boolean> {
+    if (!(input instanceof Promise)) return false;
+    if (this.#timer === undefined) {
+      this.#filledAtTimer = this.#filled;
+      this.#timer = setTimeout(() => {
+        if (this.#filled === this.#filledAtTimer) this.#streak = 0;
+        this.#isDue = true;
+        this.#wake?.(true);
+      }, MAX_WAIT_MS);
+    }
+    return new Promise((resolve) => {
+      const arrive = () => resolve(false);
+      input.then(arrive, arrive);
+      this.#wake = resolve;
+      if (this.#isDue) resolve(true);
+    });
+  }
+
+  /** Gives the whole units as a run, or all that is left as the last, and keeps the rest. */
+  cut(last = false): CutRun {
     clearTimeout(this.#timer);
-    this.#due = undefined;
-    let data = this.#allocated();
-    if (this.freeUnits === 0) this.#memory = undefined;
-    // A copy of a part: a view would also hand out the memory that was never filled.
-    else data = new Uint8Array(data.subarray(0, this.units * this.#body.outputUnit));
-    this.units = 0;
-    return { data, progress: this.#progress };
+    this.#timer = undefined;
+    this.#isDue = false;
+    const { inputUnit } = this.#body;
+    const units = Math.floor(this.#filled / inputUnit);
+    const input = this.#memory.subarray(0, last ? this.#filled : units * inputUnit);
+    const rest = this.#memory.subarray(input.length, this.#filled);
+    const borrowed = this.#isBorrowed ? this.#memory : undefined;
+    const run = { firstUnit: this.#firstUnit, last, input, borrowed };
+    this.#firstUnit += units;
+    [this.#memory, this.#isBorrowed, this.#filled] = [EMPTY, false, 0];
+    this.#append(rest);
+    return run;
   }
 
-  #allocated(): Bytes {
-    return (this.#memory ??= this.#body.backend.allocate(this.#capacity * this.#body.outputUnit));
+  /** Memory grows only as bytes arrive: a client that sends little must cost little. */
+  #append(bytes: Bytes): void {
+    const { backend } = this.#body;
+    const needed = this.#filled + bytes.length;
+    if (needed > this.#memory.length) {
+      const gathered = this.#memory.subarray(0, this.#filled);
+      this.#isBorrowed = needed >= BULK_INPUT || this.isFlowing;
+      this.#memory = this.#isBorrowed ? this.#lender.borrow() : new Uint8Array(2 * needed);
+      backend.copy(gathered, this.#memory);
+    }
+    backend.copy(bytes, this.#memory.subarray(this.#filled));
+    this.#filled = needed;
   }
 }

@@ -1,5 +1,6 @@
 import type { Eventually } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
+import type { BodyTask, Share } from './pool.js';
 
 /** AES-256-GCM under one key, with a 16-byte tag and no associated data. */
 export interface Aead {
@@ -16,6 +17,10 @@ export interface Aead {
 export interface Backend {
   /** Memory that the caller fills completely. */
   allocate(length: number): Bytes;
+  /** Copies to the start of `target`, which may be memory that workers share. */
+  copy(source: Bytes, target: Bytes): void;
+  /** Where there are worker threads. Leave the share when the body is done. */
+  share?(task: BodyTask, declaredSize: number | undefined): Share;
   /** Lets timers, I/O and a page's input have their turn. */
   nextTurn(): Eventually<void>;
   sha256(data: Bytes): Eventually<Bytes>;

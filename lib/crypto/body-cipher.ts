@@ -8,32 +8,15 @@ import {
 } from '../format/lengths.js';
 import type { Eventually } from '../util/async.js';
 import type { Backend } from './backend.js';
-import { chunkNonce, type ChunkKeys } from './cobblestone.js';
+import { chunkNonce } from './cobblestone.js';
+import type { BodyTask, Run } from './pool.js';
 import { importOneTimeKey, segmentMessage } from './signatures.js';
 
-/** What to do with one package's body. Plain data, so that it can be sent to a worker. */
-export type BodyTask = { readonly context: Bytes } & (
-  | {
-      readonly mode: 'seal';
-      readonly chunkKeys: ChunkKeys;
-      readonly oneTimeKey: CryptoKey | undefined;
-    }
-  | { readonly mode: 'open'; readonly chunkKeys: ChunkKeys; readonly oneTimeKey: Bytes | undefined }
-  // Checks signatures, if there are any, and leaves the body sealed.
-  | { readonly mode: 'verify'; readonly oneTimeKey: Bytes | undefined }
-);
-
-/** Consecutive units of a body. `output` is as long as their result. */
-export interface Run {
-  readonly firstUnit: number;
-  /** Whether `input` ends with the body's last, short unit. All other units are full. */
-  readonly last: boolean;
-  readonly input: Bytes;
-  readonly output: Bytes;
-}
+/** A run, and memory that is as long as its result. */
+type RunInto = Run & { readonly output: Bytes };
 
 /** Resolves to the position in the run of the first unit that fails its check, or to -1. */
-export type BodyCipher = (run: Run) => Promise<number>;
+export type BodyCipher = (run: RunInto) => Promise<number>;
 
 /** Turns one chunk or unit into its output, and says whether it passed its check. */
 type Step = (index: number, last: boolean, input: Bytes, output: Bytes) => Eventually<boolean>;
@@ -57,7 +40,7 @@ export function inputAndOutput(task: BodyTask, plain: number, sealed: number): [
 }
 
 // All steps start at once, which keeps WebCrypto busy. Each has its own place in the output.
-async function applyToEach(step: Step, inputLength: number, outputLength: number, run: Run) {
+async function applyToEach(step: Step, inputLength: number, outputLength: number, run: RunInto) {
   const count = Math.floor(run.input.length / inputLength) + Number(run.last);
   const checks: Eventually<boolean>[] = [];
   for (let i = 0; i < count; i++) {
@@ -73,7 +56,7 @@ async function applyToEach(step: Step, inputLength: number, outputLength: number
 async function chunkStep(backend: Backend, task: BodyTask): Promise<Step> {
   if (task.mode === 'verify') {
     return (_index, _last, input, output) => {
-      output.set(input);
+      backend.copy(input, output);
       return true;
     };
   }

@@ -59,6 +59,7 @@ async function nextTurn(): Promise<void> {
 export const webBackend: Backend = {
   nextTurn,
   allocate: (length) => new Uint8Array(length),
+  copy: (source, target) => target.set(source),
   aead,
 
   // Every key that is read and every header is hashed, so their work gets its pauses here.

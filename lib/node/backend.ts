@@ -16,6 +16,7 @@ import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { EMPTY, utf8, type Bytes } from '../util/bytes.js';
 import { CHUNK_LENGTH, TAG_LENGTH } from '../format/lengths.js';
 import type { Aead, Backend } from '../crypto/backend.js';
+import { shareInPool } from './workers/pool.js';
 
 const GCM_OPTIONS = { authTagLength: TAG_LENGTH };
 const HASHES = { 'SHA-256': 'sha256', 'SHA-512': 'sha512' };
@@ -44,12 +45,16 @@ function free(spent: Buffer): void {
   closedPort.postMessage(null, [memory]);
 }
 
-/** Copies a cipher's output to the start of `output`, and frees it. */
-function move(result: Buffer, output: Bytes): void {
+function copy(source: Bytes, target: Bytes): void {
   // workerd's `fill` refuses an empty value.
-  if (result.length === 0) return;
-  // Buffer's `fill` is a plain memory copy, where `set` goes word by word into what workers share.
-  Buffer.from(output.buffer, output.byteOffset, result.length).fill(result);
+  if (source.length === 0) return;
+  // Buffer's `fill` is a plain memory copy, where `set` goes word by word if memory is shared.
+  Buffer.from(target.buffer, target.byteOffset, source.length).fill(source);
+}
+
+/** Copies a cipher's output to the start of `output`, and frees it. */
+function move(result: Buffer<ArrayBuffer>, output: Bytes): void {
+  copy(result, output);
   free(result);
 }
 
@@ -87,6 +92,8 @@ function aead(keyBytes: Bytes): Aead {
 export const nodeBackend: Backend = {
   nextTurn: () => setImmediate(),
   allocate: (length) => Buffer.allocUnsafeSlow(length),
+  copy,
+  share: shareInPool,
   sha256: (data) => createHash('sha256').update(data).digest(),
   hmac: (hash, key, data) => createHmac(HASHES[hash], key).update(data).digest(),
   hkdf: (key, info) => new Uint8Array(hkdfSync('sha256', key, EMPTY, info, 32)),

@@ -1,11 +1,10 @@
-import type { Operation, Piece } from '../core/operation.js';
-import { processInParallel, suitsParallel } from '../core/parallel.js';
+import type { Operation } from '../core/operation.js';
+import { streamBody } from '../core/stream-body.js';
 import type { RunOptions } from '../types.js';
 import { abortable } from '../util/async.js';
+import { fileBody, suitsFileBody } from './file-body.js';
 import type { Input } from './fs/input.js';
 import type { Output, Target } from './fs/output.js';
-import { processPiped } from './piped-body.js';
-import { withPipePool, withPool } from './workers/pool.js';
 
 /** Runs an operation from an input to a target, which is not touched until the header is accepted. */
 export async function transfer<H>(
@@ -16,24 +15,16 @@ export async function transfer<H>(
 ): Promise<H> {
   // With no `packageLength`, a file of the wrong length fails as it would in a stream.
   const starting = operation(reader, { size: file?.size, signal });
-  const { header, headerBytes, body, pieces } = await abortable(starting, signal);
+  const { header, headerBytes, body } = await abortable(starting, signal);
 
   await writeTo(target, signal, async (output) => {
-    const deliver = async ({ data, progress }: Piece) => {
+    await output.write(headerBytes);
+    const pieces =
+      file && suitsFileBody(body, file) ? fileBody(body, file) : streamBody(body, reader, 'lent');
+    for await (const { data, progress } of pieces) {
       signal?.throwIfAborted();
       await output.write(data);
       if (!signal?.aborted) onProgress?.(progress);
-    };
-    await output.write(headerBytes);
-    if (!file) {
-      // An abort must stop the workers even if the pipe stays silent.
-      await withPipePool(body.task, (pool) =>
-        abortable(processPiped(body, reader, pool, deliver), signal),
-      );
-    } else if (suitsParallel(body, file)) {
-      await withPool(body.task, file, (pool) => processInParallel(body, file, pool, deliver));
-    } else {
-      for await (const piece of pieces) await deliver(piece);
     }
   });
   return header;

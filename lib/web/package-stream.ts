@@ -5,7 +5,6 @@ import type { Header, RunOptions } from '../types.js';
 import { optionalFunction } from '../util/arguments.js';
 import { abortable, deferred } from '../util/async.js';
 import { requireBytes, type Bytes } from '../util/bytes.js';
-import { Batcher } from './batcher.js';
 
 /**
  * Runs an operation as a pair for `pipeThrough`. It is not a `TransformStream`, which would hold
@@ -38,7 +37,6 @@ export abstract class PackageStream<H extends Header<unknown>> {
     };
 
     const pump = new Pump();
-    const batcher = new Batcher((bytes) => new Promise((done) => pump.write(bytes, done)));
     const outlet: Outlet<H> = {
       header: header.resolve,
       demand: () => demand.promise,
@@ -75,7 +73,8 @@ export abstract class PackageStream<H extends Header<unknown>> {
       },
       async write(chunk) {
         try {
-          await unlessFailed(batcher.write(requireBytes(chunk, 'A chunk')));
+          const bytes = requireBytes(chunk, 'A chunk');
+          await unlessFailed(new Promise((done) => pump.write(bytes, done)));
         } catch (error) {
           fail(error);
           throw error;
@@ -84,7 +83,6 @@ export abstract class PackageStream<H extends Header<unknown>> {
         await webBackend.nextTurn();
       },
       async close() {
-        await unlessFailed(batcher.flush());
         pump.end();
         await unlessFailed(finished);
         reader.close();

@@ -12,7 +12,7 @@ import { useWorkers } from '../support/workers.ts';
 
 describe('worker threads', () => {
   const path = useFolder();
-  const { seen, expectAllGone, onProgress } = useWorkers();
+  const { seen, onProgress } = useWorkers();
   const opening = { key, signedBy: 'anyone', onProgress };
   const read = (name) => fs.readFileSync(path(name));
 
@@ -22,7 +22,6 @@ describe('worker threads', () => {
 
   function expectWorkDone() {
     expect(seen.answers).to.be.above(0);
-    expectAllGone();
     seen.answers = 0;
   }
 

@@ -1,7 +1,6 @@
 import type { BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import type { SeekableInput } from '../../core/parallel.js';
 import { ByteReader } from '../../util/byte-reader.js';
 import type { Bytes } from '../../util/bytes.js';
 
@@ -16,9 +15,12 @@ export interface Input {
   close(): Promise<void>;
 }
 
-/** Its `size` is that at the time it was opened. */
-export interface RegularFile extends SeekableInput {
+export interface RegularFile {
   readonly fd: number;
+  /** At the time it was opened. */
+  readonly size: number;
+  /** Fills `memory` from `offset`, and returns the filled part: all of it, short of the end. */
+  readInto(memory: Bytes, offset: number): Promise<Bytes>;
 }
 
 export function toPath(path: unknown, name: string): string {

@@ -1,151 +1,144 @@
-import { existsSync, fstatSync } from 'node:fs';
+// The one pool of worker threads, which all the streams, gates and files of a process share.
+import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
-import { RUN_MEMORY, type Job, type Pool } from '../../core/parallel.js';
-import type { BodyTask, Run } from '../../crypto/body-cipher.js';
-import type { Bytes } from '../../util/bytes.js';
-import type { RegularFile } from '../fs/input.js';
-import type { PipePool } from '../piped-body.js';
-import { borrowMemory, returnMemory } from './shared-memory.js';
+import type { BodyTask, Job, JobResult, Share } from '../../crypto/pool.js';
+import { sharedMemory } from './shared-memory.js';
 
-/** Below this, the work is done before a worker has started. */
-const MIN_SIZE_FOR_WORKERS = 64 * 1024 * 1024;
-/** For the whole process. With more, writing would hold them all up. */
+/** A smaller body is done before a worker has started. */
+const MIN_SIZE_TO_START = 32 * 1024 * 1024;
+/** A shorter run is done sooner than it is sent. */
+const MIN_JOB_LENGTH = 128 * 1024;
+/** With more, the calling thread's reading and writing would hold them all up. */
 const MAX_WORKERS = 3;
-/** Enough that a worker is not left idle while this thread is busy with a run of its own. */
-const JOBS_PER_WORKER = 4;
-/** Runs under way at once: while one is in a cipher, others are being read or written. */
-const RUNS = { alone: 2, withWorkers: 8 };
+/** Enough that a worker is not left idle while the calling thread does a run of its own. */
+const JOBS_PER_WORKER = Number(process.env.J ?? 4);
+/** The memory budget: runs beyond each body's first, divided evenly among the bodies. */
+const RUNS_AHEAD = 32;
+/** After so long with no job, a worker ends, and the last key that it saw goes with it. */
+const IDLE_MS = 2000;
 
-let running = 0;
-
-/** A file that workers read for themselves. `dev` and `ino` say which one `fd` must name. */
-export interface SharedFile {
-  readonly fd: number;
-  readonly dev: bigint;
-  readonly ino: bigint;
+/** To a worker. `task` is left out if it is that of the job before. */
+export interface Request {
+  readonly id: number;
+  readonly task: BodyTask | undefined;
+  readonly job: Job;
 }
 
-/** What a worker is started with. With a file it is sent jobs, and without one, runs. */
-export interface WorkerData {
-  readonly task: BodyTask;
-  readonly file: SharedFile | undefined;
-}
+export type Reply = 'ready' | (JobResult & { readonly id: number });
 
-/** To a job: what the body cipher gave, or undefined if the job was not done. */
-export type Reply = 'ready' | number | undefined;
+const workers = new Set<PoolWorker>();
+let isStarting = false;
+let bodies = 0;
+/** A body whose reader just stops asking never leaves by itself. */
+let abandoned: FinalizationRegistry<undefined> | undefined;
+const countOut = () => void bodies--;
 
-interface PoolWorker {
-  /** How many more jobs it can take now. */
-  room(): number;
-  take(job: Job | Run): Promise<number | undefined>;
-  stop(): Promise<unknown>;
-}
+/** A body counts against the budget from the first run that is long enough for a running worker. */
+export function shareInPool(task: BodyTask, size = 0): Share {
+  let untilStart = size >= MIN_SIZE_TO_START ? 0 : MIN_SIZE_TO_START;
+  let hasJoined = false;
+  const share: Share = {
+    ...sharedMemory,
 
-/** Lends a pool for one file. A job is left undone if no worker has room, or if its worker fails. */
-export async function withPool(
-  task: BodyTask,
-  file: RegularFile,
-  use: (pool: Pool) => Promise<void>,
-): Promise<void> {
-  const workers = file.size >= MIN_SIZE_FOR_WORKERS ? await startWorkers(task, file.fd) : [];
-  const length = workers.length > 0 ? RUNS.withWorkers : RUNS.alone;
-  const memory = Array.from({ length }, () => borrowMemory(RUN_MEMORY));
-  try {
-    await use({ memory, offer: (job) => offerTo(workers, job) });
-  } finally {
-    await Promise.all(workers.map((worker) => worker.stop()));
-    memory.forEach(returnMemory);
-  }
-}
+    runsAtOnce() {
+      if (!hasJoined || workers.size === 0) return 1;
+      const useful = workers.size * JOBS_PER_WORKER + Number(process.env.X ?? 2);
+      return Math.min(useful, 1 + Math.floor(RUNS_AHEAD / bodies));
+    },
 
-/** The same for a pipe. Its workers start once enough has come through it. */
-export async function withPipePool(
-  task: BodyTask,
-  use: (pool: PipePool) => Promise<void>,
-): Promise<void> {
-  const memory: Bytes[] = [];
-  let workers: PoolWorker[] = [];
-  let starting: Promise<unknown> | undefined;
-  let offered = 0;
-  try {
-    await use({
-      maxRuns: () => (workers.length > 0 ? RUNS.withWorkers : RUNS.alone),
-      borrow() {
-        const more = borrowMemory(RUN_MEMORY);
-        memory.push(more);
-        return more;
-      },
-      offer(run) {
-        offered += run.input.length;
-        if (offered >= MIN_SIZE_FOR_WORKERS) {
-          starting ??= startWorkers(task).then((started) => (workers = started));
-        }
-        return offerTo(workers, run);
-      },
-    });
-    // Not after a failure, which can leave runs under way.
-    memory.forEach(returnMemory);
-  } finally {
-    // Nor may those runs start workers.
-    await (starting ??= Promise.resolve());
-    await Promise.all(workers.map((worker) => worker.stop()));
-  }
-}
+    offer(job) {
+      if (job.input.length < MIN_JOB_LENGTH) return undefined;
+      untilStart -= job.input.length;
+      if (untilStart < 0) {
+        // So workers that cannot start, die or fall idle are tried again only after as much more.
+        untilStart = MIN_SIZE_TO_START;
+        if (!isStarting) void startWorkers();
+      }
+      const [idlest] = [...workers].sort((a, b) => b.room - a.room);
+      if (idlest && !hasJoined) {
+        hasJoined = true;
+        bodies++;
+        (abandoned ??= new FinalizationRegistry(countOut)).register(share, undefined, share);
+      }
+      return idlest?.room ? idlest.take(task, job) : undefined;
+    },
 
-function offerTo(workers: PoolWorker[], job: Job | Run): Promise<number | undefined> | undefined {
-  const [idlest] = workers.toSorted((a, b) => b.room() - a.room());
-  return idlest?.room() ? idlest.take(job) : undefined;
+    leave() {
+      if (abandoned?.unregister(share)) countOut();
+    },
+  };
+  return share;
 }
 
 /** As many as there are cores to spare, which may be none. */
-async function startWorkers(task: BodyTask, fd?: number): Promise<PoolWorker[]> {
-  const most = Math.min(availableParallelism() - 1, MAX_WORKERS);
-  const workers: PoolWorker[] = [];
+async function startWorkers(): Promise<void> {
+  isStarting = true;
   try {
+    const count = Math.min(availableParallelism() - 1, MAX_WORKERS);
+    if (workers.size >= count) return;
     const { workerUrl } = await import('./location.js');
-    if (!workerUrl || !existsSync(workerUrl)) return [];
+    if (!workerUrl || !existsSync(workerUrl)) return;
     const { Worker } = await import('node:worker_threads');
-    const workerData: WorkerData = { task, file: fd === undefined ? undefined : sharedFile(fd) };
     // A worker's garbage is small objects that hold native memory, so collect it often.
-    const options = { workerData, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 8 } };
-    while (running < most) workers.push(asPoolWorker(new Worker(workerUrl, options)));
+    const options = { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 8 } };
+    while (workers.size < count) workers.add(new PoolWorker(new Worker(workerUrl, options)));
   } catch {
     // Workers only add speed. Node's permission model, for one, can forbid them.
+  } finally {
+    isStarting = false;
   }
-  return workers;
 }
 
-function sharedFile(fd: number): SharedFile {
-  const { dev, ino } = fstatSync(fd, { bigint: true });
-  return { fd, dev, ino };
-}
+/** It keeps the process alive only while it has a job. */
+class PoolWorker {
+  readonly #thread: Worker;
+  readonly #waiting = new Map<number, (result: JobResult | undefined) => void>();
+  #idle: NodeJS.Timeout | undefined;
+  #lastId = 0;
+  #lastTask: BodyTask | undefined;
 
-function asPoolWorker(worker: Worker): PoolWorker {
-  running++;
+  constructor(thread: Worker) {
+    this.#thread = thread;
+    thread.on('message', (reply: Reply) => {
+      if (reply === 'ready') this.#idle = setTimeout(() => this.#endIfIdle(), IDLE_MS).unref();
+      else this.#settle(reply.id, reply);
+    });
+    // An error is followed by 'exit', and only then is the shared memory safe to use again.
+    thread.on('error', () => undefined);
+    thread.on('exit', () => {
+      workers.delete(this);
+      for (const id of this.#waiting.keys()) this.#settle(id, undefined);
+      clearTimeout(this.#idle);
+    });
+    thread.unref();
+  }
 
-  // Replies come in the order of their jobs.
-  const waiting: ((failedUnit: number | undefined) => void)[] = [];
-  let isReady = false;
+  /** How many more jobs it can take now. */
+  get room(): number {
+    return this.#idle ? JOBS_PER_WORKER - this.#waiting.size : 0;
+  }
 
-  worker.on('message', (reply: Reply) => {
-    if (reply === 'ready') isReady = true;
-    else waiting.shift()?.(reply);
-  });
-  // An error is followed by 'exit', and only then is the shared memory safe to use again.
-  worker.on('error', () => undefined);
-  worker.on('exit', () => {
-    running--;
-    isReady = false;
-    for (const resolve of waiting.splice(0)) resolve(undefined);
-  });
+  take(task: BodyTask, job: Job): Promise<JobResult | undefined> {
+    const id = ++this.#lastId;
+    const request: Request = { id, task: task === this.#lastTask ? undefined : task, job };
+    this.#thread.postMessage(request, job.output ? [job.output.buffer] : []);
+    this.#lastTask = task;
+    if (this.#waiting.size === 0) this.#thread.ref();
+    return new Promise((resolve) => this.#waiting.set(id, resolve));
+  }
 
-  return {
-    room: () => (isReady ? JOBS_PER_WORKER - waiting.length : 0),
-    take(job) {
-      worker.postMessage(job);
-      return new Promise((resolve) => waiting.push(resolve));
-    },
-    stop: () => worker.terminate(),
-  };
+  #settle(id: number, result: JobResult | undefined): void {
+    this.#waiting.get(id)?.(result);
+    this.#waiting.delete(id);
+    if (this.#waiting.size > 0) return;
+    this.#thread.unref();
+    this.#idle?.refresh();
+  }
+
+  #endIfIdle(): void {
+    if (this.#waiting.size > 0) return;
+    workers.delete(this);
+    void this.#thread.terminate();
+  }
 }

@@ -1,44 +1,21 @@
-// The entry point of a worker thread. It reads a file for itself, into its own core's cache.
-// Any error ends this thread. The main one then does the job, and meets that error itself.
-import { fstatSync, readSync } from 'node:fs';
-import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
-import type { Job } from '../../core/parallel.js';
-import { createBodyCipher, type Run } from '../../crypto/body-cipher.js';
-import { EMPTY } from '../../util/bytes.js';
+// The entry point of a worker thread. Any error ends it. The calling thread then does its jobs, and
+// meets that error itself.
+import { parentPort, type MessagePort } from 'node:worker_threads';
+import { createBodyCipher, type BodyCipher } from '../../crypto/body-cipher.js';
 import { nodeBackend } from '../backend.js';
-import type { Reply, SharedFile, WorkerData } from './pool.js';
+import type { Reply, Request } from './pool.js';
 
 const port = parentPort as MessagePort;
-const reply = (message: Reply) => port.postMessage(message);
-const { task, file } = workerData as WorkerData;
-let input = EMPTY;
+let cipher: Promise<BodyCipher>;
 
-/** Deno gives each thread its own descriptors, so this one may name another file, or none. */
-function isShared({ fd, dev, ino }: SharedFile): boolean {
-  try {
-    const stats = fstatSync(fd, { bigint: true });
-    return stats.dev === dev && stats.ino === ino;
-  } catch {
-    return false;
-  }
+// Jobs overlap, so that this thread does not stand still while a signature is made or checked.
+async function work({ id, task, job }: Request): Promise<void> {
+  if (task) cipher = createBodyCipher(nodeBackend, task);
+  const output =
+    job.output?.subarray(0, job.outputLength) ?? nodeBackend.allocate(job.outputLength);
+  const failedUnit = await (await cipher)({ ...job, output });
+  port.postMessage({ id, output, failedUnit } satisfies Reply, [output.buffer]);
 }
 
-/** Gives undefined if the file has become too short. */
-function withInput(job: Job | Run): Run | undefined {
-  if ('input' in job) return job;
-  if (input.length !== job.length) input = new Uint8Array(job.length);
-  const isWhole = file && readSync(file.fd, input, 0, job.length, job.offset) === job.length;
-  return isWhole ? { ...job, input } : undefined;
-}
-
-if (!file || isShared(file)) {
-  const cipher = await createBodyCipher(nodeBackend, task);
-  let previous = Promise.resolve();
-  port.on('message', (job: Job | Run) => {
-    previous = previous.then(async () => {
-      const run = withInput(job);
-      reply(run && (await cipher(run)));
-    });
-  });
-  reply('ready');
-}
+port.on('message', (request: Request) => void work(request));
+port.postMessage('ready' satisfies Reply);
