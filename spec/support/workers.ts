@@ -1,4 +1,5 @@
 import { Worker } from 'node:worker_threads';
+import { until } from './helpers.ts';
 
 /** Watches the worker threads that each test of a suite starts or uses, and ends them after it. */
 export function useWorkers() {
@@ -14,17 +15,20 @@ export function useWorkers() {
   beforeEach(() => {
     Object.assign(seen, { workers: [], answers: 0, beforeJob: undefined });
     process.on('worker', watch);
-    // The pool may still have a worker from an earlier spec.
-    Worker.prototype.postMessage = function (...values) {
-      watch(this);
-      seen.beforeJob?.(this, values[0]);
-      postMessage.apply(this, values);
+    // The pool may still have a worker from an earlier spec. Node's module loader has one too.
+    Worker.prototype.postMessage = function (request, ...rest) {
+      if (request?.job) {
+        watch(this);
+        seen.beforeJob?.(this, request);
+      }
+      postMessage.call(this, request, ...rest);
     };
   });
   afterEach(async () => {
     process.off('worker', watch);
     Worker.prototype.postMessage = postMessage;
-    await Promise.all(seen.workers.map((worker) => worker.terminate()));
+    for (const worker of seen.workers) worker.terminate();
+    await until(() => seen.workers.every(({ threadId }) => threadId === -1));
   });
 
   return {

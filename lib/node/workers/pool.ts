@@ -12,7 +12,7 @@ const MIN_JOB_LENGTH = 128 * 1024;
 /** With more, the calling thread's reading and writing would hold them all up. */
 const MAX_WORKERS = 3;
 /** Enough that a worker is not left idle while the calling thread does a run of its own. */
-const JOBS_PER_WORKER = Number(process.env.J ?? 4);
+const JOBS_PER_WORKER = 4;
 /** The memory budget: runs beyond each body's first, divided evenly among the bodies. */
 const RUNS_AHEAD = 32;
 /** After so long with no job, a worker ends, and the last key that it saw goes with it. */
@@ -43,7 +43,7 @@ export function shareInPool(task: BodyTask, size = 0): Share {
 
     runsAtOnce() {
       if (!hasJoined || workers.size === 0) return 1;
-      const useful = workers.size * JOBS_PER_WORKER + Number(process.env.X ?? 2);
+      const useful = workers.size * JOBS_PER_WORKER + 2;
       return Math.min(useful, 1 + Math.floor(RUNS_AHEAD / bodies));
     },
 

@@ -3,7 +3,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { sep } from 'node:path';
 import { syncFile } from '../../node/fs/system-calls.js';
-import { inOrder } from '../in-order.js';
+import { inOrder } from '../../util/in-order.js';
 import { withPath } from '../../node/fs/path-errors.js';
 
 /** Enough to keep the thread pool busy. A file system joins syncs that wait together. */

@@ -1,7 +1,7 @@
 // Compressing an entry's data, where that pays.
 import { promisify } from 'node:util';
 import { constants, deflateRaw, deflateRawSync } from 'node:zlib';
-import { inOrder } from '../in-order.js';
+import { inOrder } from '../../util/in-order.js';
 
 /** Less than this is deflated on the spot: a trip to the thread pool would take longer. */
 const LARGE_DEFLATE = 8 * 1024;

@@ -5,7 +5,7 @@
 import { crc32 } from 'node:zlib';
 import { BLOCK_SIZE } from '../content.js';
 import { deflateBlocks, deflateIfWorthwhile } from './deflate.js';
-import { inOrder } from '../in-order.js';
+import { inOrder } from '../../util/in-order.js';
 import { limitsToRaise } from '../options.js';
 import { pauses } from '../pauses.js';
 import {
