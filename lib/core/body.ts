@@ -45,12 +45,12 @@ export class Body {
   readonly maxInput: number;
   /** The plaintext's size, if the header declares it. */
   readonly size: number | undefined;
-  readonly #header: Header;
+  readonly #header: Header<unknown>;
   readonly #limits: AllLimits;
   #cipher: BodyCipher | undefined;
   #sinceTurn = 0;
 
-  constructor(backend: Backend, task: BodyTask, header: Header, limits: AllLimits) {
+  constructor(backend: Backend, task: BodyTask, header: Header<unknown>, limits: AllLimits) {
     this.backend = backend;
     this.task = task;
     this.size = header.size;

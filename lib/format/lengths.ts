@@ -57,7 +57,7 @@ export function plaintextSize(layout: Layout, length: number): number | undefine
 }
 
 /** The error for a package that goes on past its declared size. */
-export function bytesAfterEnd({ packageSize }: Header): SealpackError {
+export function bytesAfterEnd({ packageSize }: Header<unknown>): SealpackError {
   return fault(
     'SIZE_MISMATCH',
     `More bytes follow the package's declared end, at byte ${packageSize}. Get a new copy.`,
@@ -65,7 +65,11 @@ export function bytesAfterEnd({ packageSize }: Header): SealpackError {
 }
 
 /** The plaintext's size in a package of this length. Throws if its header rules that length out. */
-export function checkPackageLength(header: Header, length: number, limits: AllLimits): number {
+export function checkPackageLength(
+  header: Header<unknown>,
+  length: number,
+  limits: AllLimits,
+): number {
   const { packageSize, headerLength, signer } = header;
   if (length > (packageSize ?? length)) throw bytesAfterEnd(header);
   const size = plaintextSize(layoutOf(signer !== undefined), length - headerLength);

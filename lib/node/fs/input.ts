@@ -3,6 +3,7 @@ import { open, type FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { ByteReader } from '../../util/byte-reader.js';
 import type { Bytes } from '../../util/bytes.js';
+import { windowsDevice } from './identity.js';
 
 export const READ_SIZE = 512 * 1024;
 
@@ -30,7 +31,7 @@ export function toPath(path: unknown, name: string): string {
 }
 
 export async function openInput(path: string): Promise<Input> {
-  const handle = await open(path, 'r');
+  const handle = await open(windowsDevice(path) ?? path, 'r');
   try {
     const stats = await handle.stat({ bigint: true });
     if (stats.isDirectory()) throw isADirectory(path);
