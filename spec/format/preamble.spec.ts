@@ -20,6 +20,13 @@ describe('the first 24 bytes', () => {
     ['plain text', Buffer.from('Это просто текст, а не пакет')],
     ['a gzip file', gzipSync('0123456789')],
     ['an HTML page', Buffer.from('\n<!DOCTYPE html><title>Sign in</title>')],
+    ['an XML document', Buffer.from('<?xml version="1.0" encoding="UTF-8"?><Error>')],
+    ['an XML document', Buffer.from('\ufeff<?xml version="1.0" encoding="utf-8"?><Error>')],
+    ['an XML document', Buffer.from('<Error><Code>AccessDenied</Code></Error>')],
+    ['a JSON document', Buffer.from('{"message":"Missing Authentication Token"}')],
+    ['a JSON document', Buffer.from('{\n  "error": {\n    "code": 404 } }')],
+    ['a JSON document', Buffer.from('[{"errorCode":"NOT_FOUND"}]')],
+    ['plain text', Buffer.from('{name} is a placeholder for you')],
     ['a PNG image', binary('\x89PNG\r\n\x1a\n')],
     ['a PEM key or certificate', Buffer.from(to)],
     ['UTF-16 text', Buffer.from('\ufeffJust some notes', 'utf16le')],
@@ -52,6 +59,9 @@ describe('the first 24 bytes', () => {
 
   it('tell a short file of another kind from a package that was cut', async () => {
     await refuses(readHeader(Buffer.alloc(0)), 'NOT_A_PACKAGE', /empty/);
+    for (const text of ['{}', '{"a":1}', '{"error":"gone"}']) {
+      await refuses(readHeader(Buffer.from(text)), 'NOT_A_PACKAGE', /JSON.*Download it again/);
+    }
     for (const text of ['hello', 'hello, world', 'SEALPACK0000 and', 'SEALPACK00000100 no']) {
       await refuses(readHeader(Buffer.from(text)), 'NOT_A_PACKAGE', /plain text/);
     }

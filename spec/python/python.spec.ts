@@ -44,7 +44,21 @@ describe('the Python reader, written from the format document alone,', () => {
     });
   }
 
-  // It has no ML-KEM and no KMS, and leaves flags and limits to an application.
+  it('passes the test vectors', async () => {
+    const folder = join(ROOT, 'spec/fixtures/vectors');
+    const { cases } = JSON.parse(readFileSync(join(folder, 'index.json')));
+    const runner = join(ROOT, 'spec/python/run_vectors.py');
+    const { status, stdout, stderr } = await exec(python, ['-B', runner, folder]);
+    expect(status, stdout + stderr).to.equal(0);
+    // Only recent builds of its library have ML-KEM.
+    const lines = stdout
+      .replace(/skipped (to-mlkem768x25519):.*/, 'ok $1')
+      .trim()
+      .split(/\r?\n/);
+    expect(lines).to.deep.equal(cases.map(({ name }) => `ok ${name}`));
+  });
+
+  // It may lack ML-KEM, it has no KMS, and its command takes no flags or limits.
   const applies = ({ key, code }) =>
     !['mlkem768x25519', 'custom'].includes(key) && !['WRONG_FLAG', 'LIMIT_EXCEEDED'].includes(code);
 

@@ -2,7 +2,7 @@
 """A second reader for sealpack packages, written from docs/format.md alone.
 
 It streams verified plaintext to stdout. On a refusal it prints the code on stderr and exits 1.
-It exists to check the document: it sets no limits and does not read mlkem768x25519.
+It exists to check the document, and has no limits but those that its caller gives.
 "Step n" refers to the document's "Reading" section.
 """
 
@@ -12,6 +12,7 @@ import hashlib
 import hmac
 import itertools
 import json
+import math
 import os
 import re
 import sys
@@ -20,7 +21,7 @@ from collections import namedtuple
 from contextlib import contextmanager
 from pathlib import Path
 
-from cryptography.exceptions import InvalidSignature, InvalidTag
+from cryptography.exceptions import InvalidSignature, InvalidTag, UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, padding, rsa, x25519
 from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -37,20 +38,31 @@ TAG = 16
 SEALED_CHUNK = CHUNK + TAG
 SEGMENT_CHUNKS = 32
 SEGMENT_SIGNATURE = 64
+X_WING_LABEL = b"\\.//^\\"
 
 # unwrap(wrapped) gives the file key; verify(signature, message) raises if the signature is bad.
 Key = namedtuple("Key", "type key_id unwrap")
 Sender = namedtuple("Sender", "key_id signature_length verify")
 Recipient = namedtuple("Recipient", "type key_id wrapped")
+# What a reader asks of a package. `length` is the package's, where it is known in advance.
+Demands = namedtuple("Demands", "flag trusted_id limits length accepts", defaults=(None, None, {}, None, lambda _: True))
 
 
 class Refusal(Exception):
     """The package is refused. The argument is the code."""
 
 
+class Unsupported(Exception):
+    """This Python lacks an algorithm."""
+
+
 def require(condition, code="MALFORMED_HEADER"):
     if not condition:
         raise Refusal(code)
+
+
+def within(limits, name, value):
+    require(value <= limits.get(name, math.inf), "LIMIT_EXCEEDED")
 
 
 @contextmanager
@@ -106,19 +118,16 @@ def labeled_expand(suite, secret, label, info, length):
     return HKDFExpand(SHA256(), length, labeled_info).derive(secret)
 
 
-def hpke_key(type_name, key_id, kem_id, public_key, exchange):
-    """RFC 9180 in base mode, single shot, with a DHKEM, HKDF-SHA256 and AES-256-GCM."""
-    kem = b"KEM" + kem_id
+def hpke_key(type_name, key_id, kem_id, encapsulated_length, decapsulate):
+    """RFC 9180 in base mode, single shot, with HKDF-SHA256 and AES-256-GCM."""
     suite = b"HPKE" + kem_id + b"\x00\x01\x00\x02"
 
     def unwrap(wrapped):
-        encapsulated, ciphertext = wrapped[: len(public_key)], wrapped[len(public_key) :]
-        extracted = labeled_extract(kem, b"", b"eae_prk", exchange(encapsulated))
-        shared = labeled_expand(kem, extracted, b"shared_secret", encapsulated + public_key, 32)
+        encapsulated, ciphertext = wrapped[:encapsulated_length], wrapped[encapsulated_length:]
         psk_id_hash = labeled_extract(suite, b"", b"psk_id_hash", b"")
         info_hash = labeled_extract(suite, b"", b"info_hash", b"sealpack/v1/" + type_name.encode())
         schedule = b"\x00" + psk_id_hash + info_hash
-        secret = labeled_extract(suite, shared, b"secret", b"")
+        secret = labeled_extract(suite, decapsulate(encapsulated), b"secret", b"")
         key = labeled_expand(suite, secret, b"key", schedule, 32)
         nonce = labeled_expand(suite, secret, b"base_nonce", schedule, 12)
         return AESGCM(key).decrypt(nonce, ciphertext, None)
@@ -126,28 +135,69 @@ def hpke_key(type_name, key_id, kem_id, public_key, exchange):
     return Key(type_name, key_id, unwrap)
 
 
+def dhkem_key(type_name, key_id, kem_id, public_key, exchange):
+    def decapsulate(encapsulated):
+        extracted = labeled_extract(b"KEM" + kem_id, b"", b"eae_prk", exchange(encapsulated))
+        return labeled_expand(b"KEM" + kem_id, extracted, b"shared_secret", encapsulated + public_key, 32)
+
+    return hpke_key(type_name, key_id, kem_id, len(public_key), decapsulate)
+
+
+def x_wing_key(seed, public_key):
+    expanded = hashlib.shake_256(seed).digest(96)
+    try:
+        from cryptography.hazmat.primitives.asymmetric.mlkem import MLKEM768PrivateKey
+
+        lattice = MLKEM768PrivateKey.from_seed_bytes(expanded[:64])
+    except (ImportError, UnsupportedAlgorithm):
+        raise Unsupported("this build of cryptography has no ML-KEM") from None
+    curve = x25519.X25519PrivateKey.from_private_bytes(expanded[64:])
+
+    def decapsulate(encapsulated):
+        peer = encapsulated[1088:]
+        secrets = lattice.decapsulate(encapsulated[:1088]) + curve.exchange(x25519.X25519PublicKey.from_public_bytes(peer))
+        return hashlib.sha3_256(secrets + peer + public_key[-32:] + X_WING_LABEL).digest()
+
+    key_id = thumbprint(kty="AKP", alg="MLKEM768-X25519", pub=public_key)
+    return hpke_key("mlkem768x25519", key_id, b"\x64\x7a", 1120, decapsulate)
+
+
 def p256_public_key(point):
     return ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
 
 
 def load_key(text):
-    """Load a PKCS#8 PEM (rsa, x25519, p256) or an oct JWK (aes-kw)."""
-    if text.lstrip().startswith(b"{"):
-        jwk = json.loads(text)
-        if jwk.get("kty") != "oct":
-            raise ValueError("only an oct JWK is supported")
-        shared = base64.urlsafe_b64decode(jwk.get("k", "") + "==")
-        key_id = base64url(sha256(b"sealpack/v1/aes-kw-id" + aes_key_wrap(shared, bytes(32))))
-        return Key("aes-kw", key_id, lambda wrapped: aes_key_unwrap(shared, wrapped))
+    """Load a PKCS#8 PEM or a JWK."""
+    return load_jwk(json.loads(text)) if text.lstrip().startswith(b"{") else key_of(load_pem_private_key(text, None))
 
-    private = load_pem_private_key(text, None)
+
+def load_jwk(jwk):
+    def member(name):
+        return base64.urlsafe_b64decode(jwk[name] + "==")
+
+    if jwk["kty"] == "oct":
+        key_id = base64url(sha256(b"sealpack/v1/aes-kw-id" + aes_key_wrap(member("k"), bytes(32))))
+        return Key("aes-kw", key_id, lambda wrapped: aes_key_unwrap(member("k"), wrapped))
+    if jwk["kty"] == "AKP":
+        return x_wing_key(member("priv"), member("pub"))
+    if jwk["kty"] == "RSA":
+        e, n, *private = (to_int(member(name)) for name in ("e", "n", "p", "q", "d", "dp", "dq", "qi"))
+        return key_of(rsa.RSAPrivateNumbers(*private, rsa.RSAPublicNumbers(e, n)).private_key())
+    if jwk["crv"] == "P-256":
+        return key_of(ec.derive_private_key(to_int(member("d")), ec.SECP256R1()))
+    if jwk["crv"] == "X25519":
+        return key_of(x25519.X25519PrivateKey.from_private_bytes(member("d")))
+    raise ValueError("this key cannot receive")
+
+
+def key_of(private):
     public = private.public_key()
     if isinstance(private, rsa.RSAPrivateKey):
         oaep = padding.OAEP(padding.MGF1(SHA256()), SHA256(), b"sealpack/v1/rsa")
         return Key("rsa", rsa_key_id(public.public_numbers()), lambda wrapped: private.decrypt(wrapped, oaep))
     if isinstance(private, x25519.X25519PrivateKey):
         raw = public.public_bytes(Encoding.Raw, PublicFormat.Raw)
-        return hpke_key(
+        return dhkem_key(
             "x25519",
             thumbprint(kty="OKP", crv="X25519", x=raw),
             b"\x00\x20",
@@ -156,7 +206,7 @@ def load_key(text):
         )
     if isinstance(private, ec.EllipticCurvePrivateKey) and isinstance(private.curve, ec.SECP256R1):
         point = public.public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)
-        return hpke_key(
+        return dhkem_key(
             "p256",
             p256_key_id(point),
             b"\x00\x10",
@@ -168,7 +218,11 @@ def load_key(text):
 
 def load_passphrase(text):
     """Load a passphrase file. One line ending at its end is not part of the passphrase."""
-    passphrase = unicodedata.normalize("NFC", re.sub(r"\r?\n\Z", "", text.decode())).encode()
+    return passphrase_key(re.sub(r"\r?\n\Z", "", text.decode()))
+
+
+def passphrase_key(text):
+    passphrase = unicodedata.normalize("NFC", text).encode()
 
     def unwrap(wrapped):
         salt, log_n = b"sealpack/v1/scrypt" + wrapped[:16], wrapped[16]
@@ -255,13 +309,20 @@ class Fields:
         require(self.offset == len(self.data))
 
 
-def parse_metadata(data):
+def depth(value):
+    if not isinstance(value, (dict, list)):
+        return 0
+    return 1 + max(map(depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
+def parse_metadata(data, limits):
     if not data:
         return {}
     with refusing_as("MALFORMED_HEADER"):
         # Python would otherwise take NaN and Infinity, which are not JSON.
         value = json.loads(data.decode(), parse_constant=lambda _: require(False))
     require(isinstance(value, dict))
+    within(limits, "maxMetadataDepth", depth(value))
     return value
 
 
@@ -269,7 +330,7 @@ def is_well_formed(preamble):
     return re.fullmatch(rb"[!-~]+\x00*", preamble[:8]) and re.fullmatch(rb"[0-9a-f]{8}", preamble[8:16])
 
 
-def read_header_bytes(stream):
+def read_header_bytes(stream, demands):
     """Steps 1 and 2."""
     preamble = stream.read(PREAMBLE)
     if len(preamble) < PREAMBLE:
@@ -282,6 +343,8 @@ def read_header_bytes(stream):
     require(is_well_formed(preamble))
     rest_length = int(preamble[8:16], 16) + 16 - PREAMBLE
     require(rest_length >= 0)
+    require(demands.flag in (None, preamble[:8].rstrip(b"\x00").decode()), "WRONG_FLAG")
+    within(demands.limits, "maxHeaderSize", PREAMBLE + rest_length)
     rest = stream.read(rest_length)
     require(len(rest) == rest_length, "TRUNCATED")
     return preamble + rest
@@ -290,7 +353,8 @@ def read_header_bytes(stream):
 class Header:
     """Step 3: the header's fields, parsed but not yet authenticated."""
 
-    def __init__(self, data):
+    def __init__(self, data, limits):
+        self.length, self.limits = len(data), limits
         fields = Fields(data)
         flag, _extra_length, marker = fields.take(8), fields.take(8), fields.take(8)
         self.flag = flag.rstrip(b"\x00").decode()
@@ -304,13 +368,14 @@ class Header:
         self.covered_by_mac = data[: fields.offset]
         self.mac = fields.take(32)
         fields.end()
-        self.metadata = parse_metadata(self.metadata_text)
+        self.metadata = parse_metadata(self.metadata_text, limits)
 
     def parse_manifest(self, fields):
         has_size = fields.uint(8)
         require(has_size in (0, 1))
         self.size = fields.uint(64) if has_size else None
         require(self.size is None or self.size < 2**52)
+        within(self.limits, "maxSize", self.size or 0)
         self.metadata_text = fields.vec(32)
         self.sealed_metadata = fields.vec(32)
         require(not self.sealed_metadata or len(self.sealed_metadata) >= 18)
@@ -322,15 +387,18 @@ class Header:
         fields.end()
 
     def parse_recipients(self, fields):
+        count = fields.uint(16)
+        within(self.limits, "maxRecipients", count)
         self.recipients = [
             Recipient(fields.text(8, rb"[!-~]{1,64}"), fields.text(16, rb"[ -~]{0,1024}"), fields.vec(16))
-            for _ in range(fields.uint(16))
+            for _ in range(count)
         ]
         require(self.recipients)
         for entry in self.recipients:
             if entry.type == "scrypt":
                 require(len(self.recipients) == 1 and not entry.key_id)
                 require(len(entry.wrapped) == 57 and entry.wrapped[16] >= 1)
+                within(self.limits, "maxScryptLogN", entry.wrapped[16])
 
 
 def check_sender(header, trusted_id):
@@ -343,8 +411,21 @@ def check_sender(header, trusted_id):
             header.sender.verify(header.signature, message)
 
 
+def check_length(header, package_length):
+    """Step 6."""
+    full_unit, trailer = layout(header)
+    full_units, rest = divmod(package_length - header.length, full_unit)
+    full_chunks, last_chunk = divmod(rest - trailer, SEALED_CHUNK)
+    size = (full_units * (full_unit // SEALED_CHUNK) + full_chunks) * CHUNK + last_chunk - TAG
+    if header.size is not None:
+        require(package_length - header.length <= body_length(header), "SIZE_MISMATCH")
+        require(size == header.size, "TRUNCATED")
+    require(full_chunks >= 0 and last_chunk >= TAG, "TRUNCATED")
+    within(header.limits, "maxSize", size)
+
+
 def unlock(header, key):
-    """Steps 6 to 8. Returns the private metadata and a function that decrypts a chunk."""
+    """Steps 7 to 9. Returns the private metadata and a function that decrypts a chunk."""
     file_key = unwrap_file_key(header.recipients, key)
     body_key, mac_key, metadata_key = (
         HKDF(SHA256(), 32, b"", b"sealpack/v1/" + name).derive(file_key)
@@ -364,19 +445,28 @@ def unlock(header, key):
     def decrypt_chunk(index, chunk):
         return cipher.decrypt((base_nonce ^ index).to_bytes(12, "big"), chunk, None)
 
-    return parse_metadata(text), decrypt_chunk
+    return parse_metadata(text, header.limits), decrypt_chunk
 
 
 # Body
 
 
-def read_body(stream, header, decrypt_chunk):
-    """Steps 10 and 11. Yields the plaintext of each unit once all of that unit is verified."""
+def layout(header):
+    """The length of a full unit, and that of the signature at its end."""
     unit_chunks, trailer = (SEGMENT_CHUNKS, SEGMENT_SIGNATURE) if header.sender else (1, 0)
-    full_unit = unit_chunks * SEALED_CHUNK + trailer
+    return unit_chunks * SEALED_CHUNK + trailer, trailer
 
-    def body_length(size):
-        return size + TAG * (size // CHUNK + 1) + trailer * (size // (CHUNK * unit_chunks) + 1)
+
+def body_length(header):
+    """For the declared size."""
+    size, (_, trailer) = header.size, layout(header)
+    return size + TAG * (size // CHUNK + 1) + trailer * (size // (CHUNK * SEGMENT_CHUNKS) + 1)
+
+
+def read_body(stream, header, decrypt_chunk):
+    """Steps 11 and 12. Yields the plaintext of each unit once all of that unit is verified."""
+    full_unit, trailer = layout(header)
+    unit_chunks = full_unit // SEALED_CHUNK
 
     for index in itertools.count():
         unit = stream.read(full_unit)
@@ -384,8 +474,8 @@ def read_body(stream, header, decrypt_chunk):
         chunks_length = len(unit) - trailer
         if header.size is not None:
             received = index * full_unit + len(unit)
-            require(received <= body_length(header.size), "SIZE_MISMATCH")
-            require(not last or received == body_length(header.size), "TRUNCATED")
+            require(received <= body_length(header), "SIZE_MISMATCH")
+            require(not last or received == body_length(header), "TRUNCATED")
         elif last:
             require(chunks_length >= TAG and chunks_length % SEALED_CHUNK >= TAG, "TRUNCATED")
 
@@ -399,16 +489,18 @@ def read_body(stream, header, decrypt_chunk):
                 decrypt_chunk(number, chunks[start : start + SEALED_CHUNK])
                 for number, start in enumerate(range(0, chunks_length, SEALED_CHUNK), index * unit_chunks)
             )
+        within(header.limits, "maxSize", index * unit_chunks * CHUNK + len(plaintext))
         yield plaintext
         if last:
             return
 
 
-# Command
+# A whole package
 
 
 def describe(header, private_metadata):
     return {
+        "id": base64url(sha256(b"sealpack/v1/id" + header.context + header.salt + header.commitment)),
         "flag": header.flag,
         "size": header.size,
         "metadata": header.metadata,
@@ -418,11 +510,26 @@ def describe(header, private_metadata):
     }
 
 
+def open_package(stream, key, demands):
+    """Returns what the verified header says, and a generator of the verified plaintext."""
+    header = Header(read_header_bytes(stream, demands), demands.limits)
+    check_sender(header, demands.trusted_id)
+    if demands.length is not None:
+        check_length(header, demands.length)
+    private_metadata, decrypt_chunk = unlock(header, key)
+    described = describe(header, private_metadata)
+    require(demands.accepts(described), "REJECTED")
+    return described, read_body(stream, header, decrypt_chunk)
+
+
+# Command
+
+
 def parse_arguments(argv):
     parser = argparse.ArgumentParser(description="Write a sealpack package's verified plaintext to stdout.")
     parser.add_argument("package", type=Path)
     secret = parser.add_mutually_exclusive_group(required=True)
-    secret.add_argument("--key", type=Path, metavar="FILE", help="a PKCS#8 PEM or an oct JWK")
+    secret.add_argument("--key", type=Path, metavar="FILE", help="a PKCS#8 PEM or a JWK")
     secret.add_argument("--passphrase-file", type=Path, metavar="FILE")
     parser.add_argument("--signed-by", metavar="KEY_ID", help="demand a signature by this key")
     parser.add_argument("--header-out", type=Path, metavar="FILE", help="write the verified header as JSON")
@@ -438,12 +545,10 @@ def main():
     args = parse_arguments(sys.argv[1:])
     key = load_key(args.key.read_bytes()) if args.key else load_passphrase(args.passphrase_file.read_bytes())
     with args.package.open("rb") as stream:
-        header = Header(read_header_bytes(stream))
-        check_sender(header, args.signed_by)
-        private_metadata, decrypt_chunk = unlock(header, key)
+        header, pieces = open_package(stream, key, Demands(trusted_id=args.signed_by))
         if args.header_out:
-            args.header_out.write_text(json.dumps(describe(header, private_metadata)) + "\n")
-        for plaintext in read_body(stream, header, decrypt_chunk):
+            args.header_out.write_text(json.dumps(header) + "\n")
+        for plaintext in pieces:
             sys.stdout.buffer.write(plaintext)
             sys.stdout.buffer.flush()
 

@@ -40,7 +40,7 @@ exactly<DecryptedHeader>()(result.header);
 exactly<Header>()(uploaded.header);
 exactly<OpenPackage>()(opened);
 exactly<DecryptOptions>()(parameter);
-exactly<DecryptStream>()(instance);
+instance.on('header', (header) => exactly<DecryptedHeader>()(header));
 exactly<DecryptedHeader>()(await pair.header);
 export const derived: ConstructorParameters<typeof DecryptStream>[0] = {
   key,
