@@ -1,7 +1,10 @@
 // sealpack/fetch, for any runtime. On Node, node.ts stands in for this file.
+import type { Parsed } from '../core/schema.js';
 import { webBackend } from '../crypto/web-backend.js';
+import type { Metadata } from '../types.js';
 import { createGateWith, type Gate, type GateOptions } from './gate.js';
 
+export type { Outcome } from '../gate/options.js';
 export type { Gate, GateOptions, Upload } from './gate.js';
 
 /**
@@ -19,6 +22,9 @@ export type { Gate, GateOptions, Upload } from './gate.js';
  *     return new Response(null, { status: 201 });
  *   });
  */
+export function createGate<M = Metadata, C = unknown>(
+  options: GateOptions<Parsed<M>, C>,
+): Gate<Parsed<M>, C>;
 export function createGate(options: GateOptions): Gate {
   return createGateWith(webBackend, options);
 }

@@ -23,3 +23,19 @@ export interface CallOptions {
   readonly source?: unknown;
   readonly context?: unknown;
 }
+
+/**
+ * That argument as users see it: the options `O`, and `context`. It may be left out unless the
+ * gate's callbacks need a context of the type `C`. `K` is the type of the one that is given.
+ */
+export type LastArgument<O, C, K> = undefined extends C
+  ? [options?: O & { context?: K }]
+  : [options: O & { context: K }];
+
+/** A handler that is also given its call's context. */
+export function withContext<U, K, T>(
+  handler: (upload: NoInfer<U> & { readonly context: K }) => T,
+  call: Pick<CallOptions, 'context'>,
+): (upload: U) => T {
+  return (upload) => handler({ ...upload, context: call.context as K });
+}

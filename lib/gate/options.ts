@@ -1,10 +1,10 @@
 // The options that all gates share, and their checks.
 import type { ErrorCode } from '../errors.js';
-import type { Header, Limits, ReadHeaderOptions } from '../types.js';
+import type { Header, Limits, Metadata, ReadHeaderOptions } from '../types.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
 
 /** How one package ended at a gate. */
-export interface Outcome {
+export interface Outcome<M = Metadata, C = unknown> {
   /** Whether the handler took it: `status` is below 400. */
   readonly accepted: boolean;
   /** The answer's HTTP status. Where a handler's success was broken off, that of the failure. */
@@ -12,15 +12,15 @@ export interface Outcome {
   /** The code of the `SealpackError` behind a refusal, if there was one. */
   readonly code: ErrorCode | undefined;
   /** The header, if it passed its checks. JSON and logs leave its `privateMetadata` out. */
-  readonly header: Header | undefined;
+  readonly header: Header<M> | undefined;
   /** How much of the package was read. */
   readonly bytes: number;
   /** The `context` of the call. */
-  readonly context: unknown;
+  readonly context: C;
 }
 
-/** The options of every gate. `R` is the adapter's kind of request. */
-export interface CommonGateOptions<R> extends ReadHeaderOptions {
+/** The options of every gate: `R` is its kind of request, `M` the metadata and `C` the context. */
+export interface CommonGateOptions<R, M = Metadata, C = unknown> extends ReadHeaderOptions<M, C> {
   /** `maxSize` is required. */
   limits: Limits & { maxSize: number };
   /** With `false` the gate needs no key, and an upload's `body` is the package itself. */
@@ -46,13 +46,17 @@ export interface CommonGateOptions<R> extends ReadHeaderOptions {
    * Hears once of each package that is accepted or refused, and of each refused preflight. Nothing
    * waits for it, and it changes no answer: what it throws goes to `onError`.
    */
-  onOutcome?: ((outcome: Outcome) => unknown) | undefined;
+  onOutcome?: ((outcome: Outcome<NoInfer<M>, C>) => unknown) | undefined;
 }
 
 /** The options of a gate that must be told whose packages it takes. */
-export interface StrictGateOptions<R> extends CommonGateOptions<R> {
+export interface StrictGateOptions<R, M = Metadata, C = unknown> extends CommonGateOptions<
+  R,
+  M,
+  C
+> {
   /** The senders to accept, or `'anyone'`. */
-  signedBy: NonNullable<ReadHeaderOptions['signedBy']>;
+  signedBy: NonNullable<ReadHeaderOptions<M, C>['signedBy']>;
 }
 
 const DEFAULT_BOUNDS = {

@@ -3,16 +3,17 @@ import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Started } from '../core/operation.js';
+import type { Parsed } from '../core/schema.js';
 import { SealpackError } from '../errors.js';
 import { VerifiedBody } from '../gate/body.js';
-import type { Call } from '../gate/call.js';
+import { withContext, type LastArgument } from '../gate/call.js';
 import { cutOff } from '../gate/deadlines.js';
 import type { CommonGateOptions } from '../gate/options.js';
 import { Policy } from '../gate/policy.js';
-import { verdictOf, type Handled } from '../gate/protocol.js';
+import { verdictOf, type Handled, type Verdict } from '../gate/protocol.js';
 import type { PortableSource } from '../gate/source.js';
 import { nodeBackend } from '../node/backend.js';
-import type { Header } from '../types.js';
+import type { Header, Metadata } from '../types.js';
 import {
   answered,
   hasBrokenOff,
@@ -22,36 +23,40 @@ import {
 } from './adapter.js';
 
 /** The options of {@link createGate}. For HTTP/2, `R` is `Http2ServerRequest`. */
-export type GateOptions<R extends NodeRequest = IncomingMessage> = CommonGateOptions<R>;
+export type GateOptions<
+  R extends NodeRequest = IncomingMessage,
+  M = Metadata,
+  C = unknown,
+> = CommonGateOptions<R, M, C>;
 
 /** An upload whose header is accepted. */
-export interface Upload {
-  readonly header: Header;
+export interface Upload<M = Metadata, C = unknown> {
+  readonly header: Header<M>;
   /** Verified plaintext. It is complete only when the stream ends. */
   readonly body: Readable;
-  /** The `context` of the call. */
-  readonly context: unknown;
+  /** The `context` of the call. A handler always gets it. */
+  readonly context?: C;
 }
 
 /** A package that is not the whole body of its request. */
 type Source = Readable | PortableSource;
 
 /** What {@link createGate} makes. */
-export interface Gate<R extends NodeRequest = IncomingMessage> {
+export interface Gate<R extends NodeRequest = IncomingMessage, M = Metadata, C = unknown> {
   /**
    * Checks a request's package. The gate answers preflights, refusals and whatever the handler
    * throws.
    *
    * @param handler - Called if the header is accepted. It reads the body and answers.
    * @param options - `source` is where the package is, if it is not the request's whole body: a
-   *   form's file, say.
+   *   form's file, say. `context` is any value of yours, for the checks, the handler and `onOutcome`.
    * @returns A promise for the end of the handler's work. It never rejects.
    */
-  receive(
+  receive<K extends C = C>(
     request: R,
     response: NodeResponse,
-    handler: (upload: Upload) => unknown,
-    options?: { source?: Source | PromiseLike<Source> | undefined; context?: unknown },
+    handler: (upload: Upload<M, K> & { readonly context: K }) => unknown,
+    ...options: LastArgument<{ source?: Source | PromiseLike<Source> | undefined }, C, K>
   ): Promise<void>;
 }
 
@@ -70,21 +75,24 @@ export interface Gate<R extends NodeRequest = IncomingMessage> {
  *   }),
  * );
  */
-export function createGate<R extends NodeRequest = IncomingMessage>(
-  options: GateOptions<R>,
-): Gate<R> {
+export function createGate<R extends NodeRequest = IncomingMessage, M = Metadata, C = unknown>(
+  options: GateOptions<R, Parsed<M>, C>,
+): Gate<R, Parsed<M>, C>;
+export function createGate(options: GateOptions<NodeRequest>): Gate<NodeRequest> {
   const policy = new Policy(nodeBackend, options);
   return {
     receive: (request, response, handler, callOptions) =>
       serveNode(request, response, policy.bounds, callOptions ?? {}, (call) =>
-        policy.serve(call, (accepted) => handle(accepted, call, response, handler)),
+        policy.serve(call, (accepted) =>
+          handle(accepted, request, response, withContext(handler, call)),
+        ),
       ),
   };
 }
 
 async function handle(
   accepted: Started<Header>,
-  { request, context }: Call<NodeRequest>,
+  request: NodeRequest,
   response: NodeResponse,
   handler: (upload: Upload) => unknown,
 ): Promise<Handled> {
@@ -95,24 +103,12 @@ async function handle(
 
   try {
     // With no deadline: were the gate to answer first, the handler's own answer would throw.
-    await handler({ header: accepted.header, body, context });
+    await handler({ header: accepted.header, body });
     // A handler that only piped the body, and returned, has not seen its error.
     if (!response.writableEnded) {
       await Promise.race([ended, finished(response).catch(() => undefined)]);
     }
-    const { failure, isWhole } = verified;
-    const verdict = () => {
-      const isCutOff = !isWhole && !response.writableEnded;
-      return verdictOf(
-        response.statusCode,
-        failure ?? (isCutOff ? { error: cutOff() } : undefined),
-      );
-    };
-    return {
-      verdict: response.writableEnded
-        ? Promise.resolve(verdict())
-        : answered(response).then(verdict),
-    };
+    return { verdict: verdictOnceAnswered(response, verified) };
   } catch (error) {
     // A storage client may wrap the body's error in its own, which would pass for a 500.
     if (!(error instanceof SealpackError)) verified.throwIfFailed();
@@ -121,4 +117,14 @@ async function handle(
     // The response can close before a read notices that the client has gone.
     body.destroy(hasBrokenOff(request) ? cutOff() : undefined);
   }
+}
+
+/** A handler may answer after it has returned. Its body is judged as it stands at this call. */
+async function verdictOnceAnswered(
+  response: NodeResponse,
+  { failure, isWhole }: VerifiedBody,
+): Promise<Verdict> {
+  if (!response.writableEnded) await answered(response);
+  const isCutOff = !isWhole && !response.writableEnded;
+  return verdictOf(response.statusCode, failure ?? (isCutOff ? { error: cutOff() } : undefined));
 }
