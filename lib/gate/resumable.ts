@@ -10,6 +10,15 @@ export const TUS_VERSION = '1.0.0';
  */
 export const OUTCOME_HEADER = 'sealpack-outcome';
 
+/** The states of an upload. tus/states.ts says what each request gets in each. */
+export type UploadState = 'receiving' | 'whole' | 'handling' | 'accepted' | 'refused';
+
+/** The HTTP response header that names an upload's state. The gates of earlier releases lack it. */
+export const STATE_HEADER = 'sealpack-state';
+
+/** The HTTP response header of a repeated answer whose body was too long to keep: its length. */
+export const DROPPED_HEADER = 'sealpack-body-dropped';
+
 /** Whether a failure with this status may be gone at the next try. */
 export function isRetryable(status: number): boolean {
   return [408, 423, 429].includes(status) || (status >= 500 && status !== 501);

@@ -1,13 +1,30 @@
+import type { SealpackError } from '../errors.js';
 import type { Header, Metadata, ReadOptions, RunOptions } from '../types.js';
 import { requireInteger } from '../util/arguments.js';
 
 const CHUNK_SIZE = 32 * 1024 * 1024;
 const RETRY_DELAYS = [100, 500, 1000, 2000, 4000, 8000, 15_000, 30_000, 30_000, 30_000];
 
+/**
+ * What an upload is doing: `checking` the file, here and at the gate; `sending` it; `retrying`
+ * after a failure; or waiting while the gate is `processing` what it has received.
+ */
+export type UploadStatus =
+  | { phase: 'checking' | 'sending' | 'processing'; retryIn?: undefined; cause?: undefined }
+  | {
+      phase: 'retrying';
+      /** Milliseconds until the next try. */
+      retryIn: number;
+      /** What went wrong. It has `status` if there was an answer. */
+      cause: SealpackError;
+    };
+
 /** The options of `upload`. The reading options are for its local check. */
 export interface UploadOptions<M = Metadata> extends ReadOptions<Header<M>>, RunOptions {
   /** Called when the local check has passed, before any request. */
   onHeader?: ((header: NoInfer<Header<M>>) => void) | undefined;
+  /** Called at each change of phase, and at each retry. */
+  onStatus?: ((status: UploadStatus) => void) | undefined;
   /** For the preflight, and for an upload in one request. Default `POST`. */
   method?: string | undefined;
   /** Sent with every request. */

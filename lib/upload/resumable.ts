@@ -1,33 +1,32 @@
-// The client of the resumable gate: tus 1.0, with retries.
+// The client of the resumable gate: tus 1.0, with retries. tus/states.ts has the gate's side.
 import { fault, SealpackError } from '../errors.js';
 import { decodeRefusal } from '../gate/protocol.js';
-import { isRetryable, OUTCOME_HEADER, TUS_HEADER, TUS_VERSION } from '../gate/resumable.js';
-import { abortable } from '../util/async.js';
-import { absolute, send, type Outgoing } from './send.js';
-import { notAGate, throwIfLocal, type Client } from './client.js';
-
-/** After this long with no sign of life, a connection counts as dead. */
-const STALL_MS = 60_000;
+import { isRetryable, OUTCOME_HEADER, STATE_HEADER, TUS_HEADER } from '../gate/resumable.js';
+import { notAGate, type Client } from './client.js';
+import { exchange, GOES_ON, isHandling, Setback, sleep, type TusRequest } from './exchange.js';
+import { absolute } from './send.js';
+import type { Watcher } from './watcher.js';
 
 export interface Resuming {
   readonly chunkSize: number;
   readonly headerLength: number;
   readonly retryDelays: readonly number[];
-  /** Hears how much of the file has been sent. After a failure that goes back a little. */
-  readonly onSent: (bytes: number) => void;
+  readonly watcher: Watcher;
 }
-
-/** A failure that the next try may not have. Its `cause` is what to report if none is left. */
-class Setback extends Error {}
 
 /** One upload on a resumable gate. */
 export class ResumableUpload {
   /** Whether the gate has had its last word, so that nothing is left to resume. */
   hasEnded = false;
+  /** Whether that word was brought about by an earlier call. */
+  isReplayed = false;
   readonly #client: Client;
   readonly #settings: Resuming;
-  #failures = 0;
+  /** The tries that have been used since the upload last advanced. */
+  #setbacks: Setback[] = [];
   #furthest = 0;
+  /** The upload's URL, while the handler may be at work on a request that got no answer. */
+  #mayBeHandled: string | undefined;
 
   constructor(client: Client, settings: Resuming) {
     this.#client = client;
@@ -37,8 +36,9 @@ export class ResumableUpload {
   /** Starts an upload, and gives its URL. */
   create(): Promise<string> {
     const { url, file } = this.#client;
+    const headers = { 'upload-length': String(file.size) };
     return this.#retrying(async () => {
-      const response = await this.#send(url, 'POST', { 'upload-length': String(file.size) });
+      const response = await this.#send({ url, method: 'POST', headers });
       if (!response.ok) throw await this.#failureOf(response);
       const location = response.headers.get('location');
       if (!location || !response.headers.has(TUS_HEADER)) throw notAGate(response);
@@ -46,50 +46,76 @@ export class ResumableUpload {
     });
   }
 
-  /** Sends the file to a new upload. Resolves to the handler's response. */
-  start(location: string): Promise<Response> {
-    let isNew = true;
+  /** Sends the file from `offset` on. Resolves to the handler's response. */
+  finish(url: string, offset: number): Promise<Response> {
+    let known: number | undefined = offset;
     return this.#retrying(async () => {
-      const offset = isNew ? 0 : await this.#offsetAt(location);
-      isNew = false;
-      return this.#sendFrom(location, offset);
+      const from = known ?? this.#nextOffset(await this.#head(url)) ?? this.#client.file.size;
+      known = undefined;
+      return this.#sendFrom(url, from);
     });
   }
 
   /** Goes on with an earlier call's upload. Resolves to undefined if the gate does not have it. */
-  async resume(location: string): Promise<Response | undefined> {
-    const head = await this.#retrying(() => this.#head(location));
-    let offset = this.#offsetIn(head);
-    if (offset === undefined && !head.headers.has(OUTCOME_HEADER)) return undefined;
-    return this.#retrying(async () => {
-      const from = offset ?? (await this.#offsetAt(location));
-      offset = undefined;
-      return this.#sendFrom(location, from);
-    }).catch((error: unknown) => {
+  async resume(url: string): Promise<Response | undefined> {
+    const head = await this.#retrying(() => this.#head(url));
+    const offset = this.#nextOffset(head);
+    if (offset === undefined) return undefined;
+    this.isReplayed = offset === this.#client.file.size && stateIn(head) !== 'whole';
+    return this.finish(url, offset).catch((error: unknown) => {
       throw isDamage(error) ? perhapsSentEarlier(error) : error;
     });
   }
 
-  /** From the file's end this sends no bytes, and the gate repeats the upload's outcome. */
-  async #sendFrom(location: string, start: number): Promise<Response> {
+  /** Removes an upload, and says whether it was unfinished. One that is being handled ends first. */
+  discard(url: string): Promise<boolean> {
+    return this.#retrying(async () => {
+      let response;
+      do response = await this.#send({ url, method: 'DELETE' });
+      while (isHandling(response));
+      // An earlier try may have removed it, and lost its answer.
+      if (isGone(response.status)) return this.#setbacks.some(({ isFromGate }) => !isFromGate);
+      if (!response.ok) throw await this.#failureOf(response);
+      if (!response.headers.has(TUS_HEADER)) throw notAGate(response);
+      return stateIn(response) === null;
+    });
+  }
+
+  /** From the file's end this sends no bytes, and asks for the upload's outcome. */
+  async #sendFrom(url: string, start: number): Promise<Response> {
     const { file } = this.#client;
-    const { chunkSize, headerLength, onSent } = this.#settings;
+    const { chunkSize, headerLength, watcher } = this.#settings;
     for (let offset = start; ;) {
       const from = offset;
       const body = file.slice(from, Math.max(from + chunkSize, headerLength));
       const isLast = from + body.size === file.size;
-      if (body.size > 0) this.#reached(from);
-      const response = await this.#send(
-        location,
-        'PATCH',
-        { 'upload-offset': String(from), 'content-type': 'application/offset+octet-stream' },
-        { body, isLast, onSent: (bytes) => onSent(from + bytes) },
-      );
+      if (body.size > 0) {
+        if (from > this.#furthest) [this.#furthest, this.#setbacks] = [from, []];
+        this.#mayBeHandled = isLast ? url : undefined;
+        watcher.sent(from);
+      } else watcher.status({ phase: 'processing' });
+
+      const response = await this.#send({
+        url,
+        method: 'PATCH',
+        headers: { 'upload-offset': `${from}`, 'content-type': 'application/offset+octet-stream' },
+        body,
+        isLast,
+        onSent: (bytes) => watcher.sent(from + bytes),
+      });
+      if (isHandling(response)) {
+        // Waiting costs no try, and gives back those that the network took. A handler's failures
+        // still count, so that one which always fails comes to an end.
+        this.#setbacks = this.#setbacks.filter(({ isFromGate }) => isFromGate);
+        this.#mayBeHandled = url;
+        offset = file.size;
+        continue;
+      }
       if (!response.ok) throw await this.#failureOf(response);
 
       // A redirect hides the gate's answer. It may be the handler's, or lead to a login page.
       const told = this.#offsetIn(response);
-      offset = told ?? this.#offsetIn(await this.#head(location)) ?? -1;
+      offset = told ?? this.#offsetIn(await this.#head(url)) ?? -1;
       if (offset === file.size && (isLast || told !== undefined)) {
         this.hasEnded = true;
         return response;
@@ -98,18 +124,19 @@ export class ResumableUpload {
     }
   }
 
-  /** A HEAD's answer has no body, so the reason for a refusal takes a PATCH at the file's end. */
-  async #offsetAt(location: string): Promise<number> {
-    const response = await this.#head(location);
-    const offset = this.#offsetIn(response);
-    if (offset === undefined && response.ok) throw notAGate(response);
-    return offset ?? this.#client.file.size;
+  async #head(url: string): Promise<Response> {
+    const response = await this.#send({ url, method: 'HEAD' });
+    if (isHandling(response) || !isRetryable(response.status)) return response;
+    // A gate says 423 to a HEAD for any failure. What it said to the PATCH tells more.
+    const last = this.#setbacks.at(-1);
+    throw last?.isFromGate && response.status === 423 ? last : await this.#failureOf(response);
   }
 
-  async #head(location: string): Promise<Response> {
-    const response = await this.#send(location, 'HEAD');
-    if (isRetryable(response.status)) throw await this.#failureOf(response);
-    return response;
+  /** Where the next PATCH starts, by a HEAD's answer. Undefined if that shows no upload. */
+  #nextOffset(head: Response): number | undefined {
+    const hasAllItNeeds = (stateIn(head) ?? 'receiving') !== 'receiving';
+    if (hasAllItNeeds || head.headers.has(OUTCOME_HEADER)) return this.#client.file.size;
+    return this.#offsetIn(head);
   }
 
   #offsetIn({ ok, headers }: Response): number | undefined {
@@ -117,24 +144,33 @@ export class ResumableUpload {
     return offset >= 0 && offset <= this.#client.file.size ? offset : undefined;
   }
 
-  /** Headway earns a new round of tries. */
-  #reached(offset: number): void {
-    if (offset > this.#furthest) [this.#furthest, this.#failures] = [offset, 0];
-    if (offset > 0) this.#settings.onSent(offset);
-  }
-
   async #retrying<T>(attempt: () => Promise<T>): Promise<T> {
+    const { retryDelays, watcher } = this.#settings;
     for (;;) {
       try {
         return await attempt();
       } catch (error) {
         if (!(error instanceof Setback)) throw error;
-        const delay = this.#settings.retryDelays[this.#failures++];
-        if (delay === undefined) throw error.cause;
+        const delay = retryDelays[this.#setbacks.length];
+        if (delay === undefined) {
+          if (!error.isFromGate && (await this.#isBeingHandled())) continue;
+          throw error.cause;
+        }
+        this.#setbacks.push(error);
         // Not all at once: a server that comes back has many clients waiting.
-        await sleep(delay * (1 - Math.random() / 4), this.#client.signal);
+        const retryIn = Math.round(delay * (1 - Math.random() / 4));
+        watcher.status({ phase: 'retrying', retryIn, cause: error.cause });
+        await sleep(retryIn, this.#client.signal);
       }
     }
+  }
+
+  /** A slow handler outlasts a request: Node's `fetch` waits for 300 s, and a proxy often less. */
+  async #isBeingHandled(): Promise<boolean> {
+    const url = this.#mayBeHandled;
+    this.#mayBeHandled = undefined;
+    if (url === undefined) return false;
+    return this.#send({ url, method: 'HEAD' }).then(isHandling, () => false);
   }
 
   async #failureOf(response: Response): Promise<Error> {
@@ -142,65 +178,21 @@ export class ResumableUpload {
     const refusal = await decodeRefusal(response);
     this.hasEnded = headers.has(OUTCOME_HEADER);
     if (this.hasEnded) return refusal;
+    const isFromGate = headers.has(TUS_HEADER);
+    // The handler has failed, so whatever outcome follows is this call's.
+    if (isFromGate && status >= 500) this.isReplayed = false;
     const hint = refusal.code === 'ERR_SEALPACK_UPLOAD_FAILED' ? hintFor(status) : undefined;
     const error = hint ? fault('UPLOAD_FAILED', `${refusal.message} ${hint}`, { status }) : refusal;
-    return isRetryable(status) || status === 409 ? new Setback('', { cause: error }) : error;
+    return isRetryable(status) || status === 409 ? new Setback(error, isFromGate) : error;
   }
 
-  async #send(
-    url: string | URL,
-    method: string,
-    ownHeaders: Record<string, string> = {},
-    { body, isLast, onSent }: Pick<Outgoing, 'body' | 'onSent'> & { isLast?: boolean } = {},
-  ): Promise<Response> {
-    const client = this.#client;
-    const headers = headersFor(url, client, { [TUS_HEADER]: TUS_VERSION, ...ownHeaders });
-    client.signal?.throwIfAborted();
-    const request = new AbortController();
-    const abort = () => request.abort();
-    client.signal?.addEventListener('abort', abort);
-    let stall = setTimeout(abort, STALL_MS);
-    let isPending = true;
-    // The handler may take its time. Only the gate can tell that from a dead connection.
-    const askIfBusy = () => {
-      const waitOn = (isBusy: boolean) => {
-        clearTimeout(stall);
-        if (isPending) stall = setTimeout(isBusy ? askIfBusy : abort, STALL_MS);
-      };
-      this.#send(url, 'HEAD').then(
-        ({ status }) => waitOn(status === 423),
-        () => waitOn(false),
-      );
-    };
-    const onHeadway = (bytes: number) => {
-      clearTimeout(stall);
-      if (isPending)
-        stall = setTimeout(isLast && bytes === body?.size ? askIfBusy : abort, STALL_MS);
-      onSent?.(bytes);
-    };
-
-    try {
-      const { signal } = request;
-      const outgoing = { ...client, method, headers, body, signal, onSent: onHeadway };
-      const response = await send(url, outgoing);
-      if (response.ok) return response;
-      // A failure's reason is in its body, which can stall too.
-      const reason = abortable(response.clone().arrayBuffer(), signal);
-      await reason.catch(() => signal.throwIfAborted());
-      return response;
-    } catch (cause) {
-      await throwIfLocal(client, cause);
-      const message = `The server did not answer. Check the connection. ${GOES_ON}`;
-      throw new Setback('', { cause: fault('UPLOAD_FAILED', message, { cause }) });
-    } finally {
-      isPending = false;
-      clearTimeout(stall);
-      client.signal?.removeEventListener('abort', abort);
-    }
+  #send(request: TusRequest): Promise<Response> {
+    return exchange(this.#client, request, this.#settings.watcher);
   }
 }
 
-const GOES_ON = 'Try again later, and the upload goes on where it stopped.';
+const stateIn = ({ headers }: Response) => headers.get(STATE_HEADER);
+const isGone = (status: number) => status === 404 || status === 410;
 
 function isDamage(error: unknown): error is SealpackError {
   return error instanceof SealpackError && error.code === 'ERR_SEALPACK_BODY_TAMPERED';
@@ -213,7 +205,7 @@ function perhapsSentEarlier({ code, message, status }: SealpackError): SealpackE
 }
 
 function hintFor(status: number): string | undefined {
-  if (status === 404 || status === 410) {
+  if (isGone(status)) {
     return (
       'The upload has expired or was removed. Try again. If a new one fails too, the gate\'s "path" ' +
       'is not the one that clients use, or the server does not route the URLs below it to the gate.'
@@ -221,23 +213,4 @@ function hintFor(status: number): string | undefined {
   }
   if (status === 413) return 'It may limit the size of a request: try a smaller chunk size.';
   return isRetryable(status) ? GOES_ON : undefined;
-}
-
-/** As at a redirect, credentials in headers do not follow an upload to another origin. */
-function headersFor(url: string | URL, client: Client, own: Record<string, string>): Headers {
-  const headers = new Headers(client.headers);
-  const isElsewhere = absolute(url).origin !== absolute(client.url).origin;
-  const secrets = isElsewhere ? ['authorization', 'proxy-authorization', 'cookie'] : [];
-  for (const name of ['content-type', ...secrets]) headers.delete(name);
-  for (const [name, value] of Object.entries(own)) headers.set(name, value);
-  return headers;
-}
-
-async function sleep(delay: number, signal: AbortSignal | undefined): Promise<void> {
-  let timer;
-  try {
-    await abortable(new Promise((resolve) => (timer = setTimeout(resolve, delay))), signal);
-  } finally {
-    clearTimeout(timer);
-  }
 }

@@ -95,7 +95,7 @@ function toResponse(xhr: XMLHttpRequest, requested: URL): Response {
 }
 
 /** A Response's constructor takes neither of these. */
-function withUrl(response: Response, url: string, redirected: boolean): Response {
+export function withUrl(response: Response, url: string, redirected: boolean): Response {
   const clone = () => withUrl(Response.prototype.clone.call(response), url, redirected);
   return Object.defineProperties(response, {
     url: { value: url },

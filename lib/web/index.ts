@@ -1,6 +1,6 @@
 export { SealpackError, type ErrorCode } from '../errors.js';
 export type * from '../types.js';
-export type { UploadOptions } from '../upload/options.js';
+export type { UploadOptions, UploadStatus } from '../upload/options.js';
 export * from '../upload/upload.js';
 export { decrypt, encrypt } from './buffers.js';
 export { decryptFile, encryptFile } from './files.js';

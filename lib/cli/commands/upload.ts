@@ -14,6 +14,7 @@ export function addUpload(program: Command): void {
     .addOption(chunkSize.argParser(parseChunkSize))
     .addOption(repeated('--signed-by <file>', 'send it only if this public key signed it'))
     .addOption(flag('send it only if it has this flag'))
+    .option('--discard', 'send nothing: remove its unfinished upload from the gate')
     .action(async (path: string, url: string, flags: UploadFlags) => {
       const { uploadFile } = await import('./upload/run.js');
       await uploadFile(path, url, flags);

@@ -5,25 +5,30 @@ const REDRAW_MS = 100;
 const BAR_WIDTH = 20;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Runs `work` under a progress bar, if stderr is a terminal, and takes the bar away afterwards. */
+/**
+ * Runs `work` under a progress bar, if stderr is a terminal, and takes the bar away afterwards.
+ * `say` puts a line of text in the bar's place, until the next progress.
+ */
 export async function withProgressBar<T>(
-  work: (onProgress?: (progress: Progress) => void) => Promise<T>,
+  work: (onProgress?: (progress: Progress) => void, say?: (text: string) => void) => Promise<T>,
 ): Promise<T> {
   const { stderr } = process;
   if (!stderr.isTTY) return work();
   const started = performance.now();
-  let drawn = -Infinity;
+  const shown = { isAny: false, barAt: -Infinity };
+  const draw = (line: string, barAt = -Infinity) => {
+    Object.assign(shown, { isAny: true, barAt });
+    // A line that wraps could not be redrawn.
+    stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1));
+  };
+  const onProgress = (progress: Progress) => {
+    const now = performance.now();
+    if (now - shown.barAt >= REDRAW_MS) draw(progressLine(progress, (now - started) / 1000), now);
+  };
   try {
-    return await work((progress) => {
-      const now = performance.now();
-      if (now - drawn < REDRAW_MS) return;
-      drawn = now;
-      const line = progressLine(progress, (now - started) / 1000);
-      // A line that wraps could not be redrawn.
-      stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1));
-    });
+    return await work(onProgress, draw);
   } finally {
-    if (drawn > -Infinity) stderr.write(CLEAR_LINE);
+    if (shown.isAny) stderr.write(CLEAR_LINE);
   }
 }
 

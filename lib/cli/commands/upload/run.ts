@@ -1,11 +1,12 @@
 import { isatty } from 'node:tty';
 import { fault, SealpackError } from '../../../errors.js';
-import { runUpload } from '../../../upload/run.js';
+import type { UploadOptions, UploadStatus } from '../../../upload/options.js';
+import { runDiscard, runUpload } from '../../../upload/run.js';
 import { Credentials } from '../../secrets/credentials.js';
 import { STDOUT } from '../../io/descriptors.js';
 import type { Flags } from '../../flags.js';
 import { withProgressBar } from '../../terminal/progress-bar.js';
-import { printable, UsageError } from '../../terminal/report.js';
+import { printable, UsageError, warn } from '../../terminal/report.js';
 import { withInput, writeStdout } from '../../io/stdio.js';
 import { readTextFile } from '../../io/text-file.js';
 import { fileBookmarks } from './bookmarks.js';
@@ -14,9 +15,12 @@ import { FileBlob, OpenFile } from './file-blob.js';
 export interface UploadFlags extends Flags {
   header?: string[];
   chunkSize?: number;
+  discard?: boolean;
 }
 
-/** Sends a package, and prints the body of the server's response. */
+type Display = Pick<UploadOptions, 'onProgress' | 'onStatus'>;
+
+/** Sends a package, and prints the body of the server's response; or discards its upload. */
 export async function uploadFile(path: string, url: string, flags: UploadFlags): Promise<void> {
   checkUrl(url);
   const options = {
@@ -25,20 +29,46 @@ export async function uploadFile(path: string, url: string, flags: UploadFlags):
     flag: flags.flag,
     chunkSize: flags.chunkSize,
   };
-  const { response } = await withInput(path, 'package', ({ file, stats }) => {
+  if (flags.discard) {
+    const wasThere = await onFile(path, (file, display) =>
+      runDiscard(file, url, { ...options, ...display }, fileBookmarks),
+    );
+    if (!wasThere) warn(`There was no unfinished upload of ${path} to this URL.`);
+    return;
+  }
+  const { response, replayed } = await onFile(path, (file, display) =>
+    runUpload(file, url, { ...options, ...display }, fileBookmarks),
+  );
+  if (replayed) warn('An earlier run had sent this package. This is the answer to that upload.');
+  await print(response);
+}
+
+/** Runs `work` on the file as a Blob, with the options that show its course on a terminal. */
+function onFile<T>(path: string, work: (file: Blob, display: Display) => Promise<T>): Promise<T> {
+  return withInput(path, 'package', ({ file, stats }) => {
     if (path === '-' || !file) {
       throw new UsageError(
         'An upload may have to go back, so it needs a file. Save the package first.',
       );
     }
     const opened = new OpenFile(path, file, stats);
-    return withProgressBar((onProgress) =>
-      runUpload(new FileBlob(opened), url, { ...options, onProgress }, fileBookmarks),
-    ).catch((error: unknown) => {
+    return withProgressBar((onProgress, say) => {
+      const onStatus = say && ((status: UploadStatus) => say(statusLine(status)));
+      return work(new FileBlob(opened), { onProgress, onStatus });
+    }).catch((error: unknown) => {
       throw opened.failure ?? withItsCause(error);
     });
   });
-  await print(response);
+}
+
+function statusLine({ phase, retryIn = 0, cause }: UploadStatus): string {
+  const failure = cause?.status ? `The server answered ${cause.status}` : 'No connection';
+  return {
+    checking: 'Checking...',
+    sending: 'Sending...',
+    retrying: `${failure}. Trying again in ${Math.ceil(retryIn / 1000)} s...`,
+    processing: 'Sent. Waiting for the server to finish...',
+  }[phase];
 }
 
 /** The URL is not quoted: it may hold a token. */
