@@ -17,7 +17,7 @@ import type {
   ReadHeaderOptions,
 } from '../types.js';
 import { lazy, type Eventually } from '../util/async.js';
-import { EMPTY, type Bytes } from '../util/bytes.js';
+import { EMPTY, toHex, type Bytes } from '../util/bytes.js';
 import { Body } from './body.js';
 import {
   askApplication,
@@ -36,6 +36,17 @@ import {
   type Secret,
 } from './options.js';
 import { applySchema } from './schema.js';
+
+/** File keys that earlier calls have proved right, each under a name for its header. */
+export interface FileKeys {
+  get(name: string): Bytes | undefined;
+  set(name: string, fileKey: Bytes): void;
+}
+
+/** For a shell that reads one header several times, since each unwrap may be a call to a KMS. */
+export interface UnlockHints extends Hints {
+  readonly fileKeys?: FileKeys | undefined;
+}
 
 /** A header that a recipient's key has proved right, and the keys that follow from it. */
 export interface UnlockedHeader<M> extends CheckedHeader<DecryptedHeader<M>> {
@@ -84,7 +95,7 @@ export function unlocking<M>(
   const tampered = () =>
     fault('HEADER_TAMPERED', "The package's header was changed or damaged. Get a new copy.");
 
-  return async (input, hints) => {
+  return async (input, hints?: UnlockHints) => {
     const { trusts, keysFor } = await loadKeys();
 
     // 1 to 6. The framing, the limits, the sender and the length.
@@ -93,13 +104,16 @@ export function unlocking<M>(
 
     // 7. The file key.
     const keys = await keysFor(checked.header, hints);
-    const fileKey = await unwrap(keys, fields.recipients, hints?.signal);
+    const known = hints?.fileKeys?.get(toHex(fields.mac));
+    const fileKey = await unwrap(keys, fields.recipients, hints?.signal, known);
     const schedule = new KeySchedule(backend, fileKey);
 
     // 8. The MAC, then the commitment.
     if (!(await backend.equal(await schedule.mac(fields.macInput), fields.mac))) throw tampered();
     const chunkKeys = await schedule.chunkKeys(fields.salt, context);
     if (!(await backend.equal(chunkKeys.commitment, fields.commitment))) throw tampered();
+    // No sooner: a quick second try would tell a forger that the first had unwrapped something.
+    if (!known) hints?.fileKeys?.set(toHex(fields.mac), fileKey);
 
     // 9. The private metadata.
     const json = await schedule.openMetadata(fields.manifest.privateMetadata);
@@ -118,11 +132,12 @@ async function unwrap(
   keys: readonly Unwrapper[],
   entries: readonly RecipientEntry[],
   signal: AbortSignal | undefined,
+  known: Bytes | undefined,
 ): Promise<Bytes> {
   for (const key of keys) {
     const entry = entries.find(({ type, keyId }) => type === key.type && keyId === key.keyId);
     if (!entry) continue;
-    const fileKey = await key.unwrap(entry.wrapped, signal);
+    const fileKey = known ?? (await key.unwrap(entry.wrapped, signal));
     // A failed unwrap must look like any other damage, or it is an oracle on the private key.
     return fileKey?.length === FILE_KEY_LENGTH ? fileKey : randomBytes(FILE_KEY_LENGTH);
   }

@@ -1,5 +1,5 @@
 // What a gate decides. An adapter brings a request's bytes, runs the handler and sends the answer.
-import { decryption, inspection } from '../core/decrypt.js';
+import { decryption, inspection, type FileKeys, type UnlockHints } from '../core/decrypt.js';
 import type { Operation, StartedPackage } from '../core/operation.js';
 import type { Backend } from '../crypto/backend.js';
 import { fault, SealpackError } from '../errors.js';
@@ -32,13 +32,13 @@ export interface Ending extends Verdict {
 /** One gate's rules. It keeps nothing of any request. `R` is the adapter's kind of request. */
 export class Policy<R> {
   readonly bounds: Bounds;
-  readonly open: Operation<Header>;
+  readonly #open: Operation<Header>;
   readonly #settings: GateSettings<R>;
 
   /** @throws TypeError or RangeError for wrong options. */
   constructor(backend: Backend, options: CommonGateOptions<R>) {
     requireOptions(options);
-    this.open = (options.decrypt === false ? inspection : decryption)(backend, options);
+    this.#open = (options.decrypt === false ? inspection : decryption)(backend, options);
     this.#settings = gateSettings(options);
     this.bounds = this.#settings.bounds;
   }
@@ -70,9 +70,9 @@ export class Policy<R> {
   }
 
   /** Runs every check on the header that a request starts with. The body waits to be asked for. */
-  async accept(call: Call<R>): Promise<Accepted> {
+  async accept(call: Call<R>, fileKeys?: FileKeys): Promise<Accepted> {
     try {
-      const accepted = await this.check(call.input.reader, call, packageLengthOf(call));
+      const accepted = await this.check(call.input.reader, call, packageLengthOf(call), fileKeys);
       call.input.headerArrived();
       return accepted;
     } catch (error) {
@@ -81,13 +81,23 @@ export class Policy<R> {
   }
 
   /** The same checks on the header in `reader`. They end if the call's client leaves. */
-  check(reader: ByteReader, call: Call<R>, packageLength: number | undefined): Promise<Accepted> {
-    return call.input.watch(this.#checks(reader, call, packageLength));
+  check(
+    reader: ByteReader,
+    call: Call<R>,
+    packageLength: number | undefined,
+    fileKeys?: FileKeys,
+  ): Promise<Accepted> {
+    return call.input.watch(this.#checks(reader, call, { packageLength, fileKeys }));
   }
 
   /** The same for a package that is stored whole, which is dealt with even if its client has left. */
-  checkStored(reader: ByteReader, call: Call<R>, packageLength: number): Promise<Accepted> {
-    return underDeadline(this.#checks(reader, call, packageLength), this.bounds);
+  checkStored(
+    reader: ByteReader,
+    call: Call<R>,
+    packageLength: number,
+    fileKeys: FileKeys,
+  ): Promise<Accepted> {
+    return underDeadline(this.#checks(reader, call, { packageLength, fileKeys }), this.bounds);
   }
 
   /** The answer to an error. `onError` hears of those that the client may not. It never throws. */
@@ -114,11 +124,8 @@ export class Policy<R> {
     );
   }
 
-  #checks(reader: ByteReader, { context }: Call<R>, packageLength: number | undefined) {
-    return (signal: AbortSignal) => {
-      const hints = { packageLength, context, signal };
-      return this.open(reader, hints);
-    };
+  #checks(reader: ByteReader, { context }: Call<R>, hints: UnlockHints) {
+    return (signal: AbortSignal) => this.#open(reader, { ...hints, context, signal });
   }
 
   async #tellOnError(error: unknown, request: R): Promise<void> {

@@ -26,6 +26,8 @@ export interface Upload<Body = Readable> {
    * `LIMIT_EXCEEDED`, or with the store's error.
    */
   readonly body: Body;
+  /** The client's `Upload-Metadata`, decoded, such as Uppy's `filename`. It is a stranger's text. */
+  readonly uploadMetadata: Readonly<Record<string, string | null>>;
   /** The `context` of the call that found the upload whole. */
   readonly context: unknown;
 }
@@ -44,12 +46,13 @@ type WebHandler = (upload: Upload<ReadableStream<Bytes>>) => unknown;
  *
  * The handler is called once an upload is whole. It reads the body, and may return a `Response`
  * for the client. A `SealpackError` or a 4xx refuses the upload. After any other error or a 5xx
- * the upload is kept, and its next request calls the handler again.
+ * the upload is kept, and its next PATCH calls the handler again.
  *
  * Neither call throws. An error is answered as problem JSON, with its code after `ERR_SEALPACK_`:
  *
  * - 403: `UNTRUSTED_SIGNER`.
- * - 408: `TIMEOUT`. The upload is kept.
+ * - 409: `TIMEOUT` or `TRUNCATED`, for a request that stalls or breaks off. The upload is kept. A
+ *   preflight that stalls gets 408.
  * - 413: `LIMIT_EXCEEDED`.
  * - 415: `NOT_A_PACKAGE`, `WRONG_FLAG`, `UNSUPPORTED_VERSION`.
  * - 422: `MALFORMED_HEADER`, `NO_MATCHING_KEY`, `HEADER_TAMPERED`, `BODY_TAMPERED`, `TRUNCATED`,

@@ -3,47 +3,30 @@
 import { Readable } from 'node:stream';
 import type { Upload } from '@tus/server';
 import type { Body } from '../core/body.js';
-import type { Operation } from '../core/operation.js';
 import { fault, SealpackError } from '../errors.js';
-import type { ClientInput } from '../gate/deadlines.js';
-import type { Header } from '../types.js';
+import type { Call } from '../gate/call.js';
 import { ByteBuffer } from '../util/byte-buffer.js';
 import { ByteReader } from '../util/byte-reader.js';
 import { concat, EMPTY, type Bytes } from '../util/bytes.js';
-import type { Uploads } from './uploads.js';
+import type { Checks } from './checks.js';
+import type { Store } from './stores/index.js';
 
-/** How many uploads' keys are held, so that a KMS or `validate` is not asked at each request. */
-const MAX_HELD_BODIES = 1024;
 /** How much may wait for the store. With less, it writes each small piece on its own. */
 const BUFFERED_BYTES = 1024 * 1024;
 
 /** A request that broke off or stalled. It says nothing about the package, so the upload stays. */
 export class Interruption extends Error {}
 
-/** What the requests to one gate share. */
-export interface IntakeContext {
-  readonly open: Operation<Header>;
-  readonly uploads: Uploads;
-  readonly bodies: Map<string, Body>;
-  /** The length of the longest package that the limits allow. */
-  readonly maxLength: number;
-}
-
-export class Intake {
-  readonly #context: IntakeContext;
-  readonly #input: ClientInput;
+export class Intake<R> {
+  readonly #checks: Checks<R>;
+  readonly #call: Call<R>;
   readonly #upload: Upload;
   readonly #report: (error: unknown) => void;
   #failure: { error: unknown } | undefined;
 
-  constructor(
-    context: IntakeContext,
-    input: ClientInput,
-    upload: Upload,
-    report: (error: unknown) => void,
-  ) {
-    this.#context = context;
-    this.#input = input;
+  constructor(checks: Checks<R>, call: Call<R>, upload: Upload, report: (error: unknown) => void) {
+    this.#checks = checks;
+    this.#call = call;
     this.#upload = upload;
     this.#report = report;
   }
@@ -53,24 +36,28 @@ export class Intake {
    *
    * @throws An `Interruption`, once all that came before it is stored; a refusal; the store's error.
    */
-  async store(): Promise<number> {
+  async appendTo(store: Store): Promise<number> {
     const { id, offset, size } = this.#upload;
-    if (offset > 0) this.#input.headerArrived();
+    if (offset > 0) this.#call.input.headerArrived();
     const first = await this.#next();
     if (!first) return offset;
 
-    const [body, start] = offset === 0 ? await this.#accept(first) : [await this.#recall(), first];
+    const [body, start] = await this.#begin(first).catch((cause: unknown) => {
+      throw this.#call.input.isInterruption(cause) ? new Interruption('', { cause }) : cause;
+    });
     if (size !== undefined) body?.checkLength(size - body.inputStart);
     const options = { objectMode: false, highWaterMark: BUFFERED_BYTES };
     const source = Readable.from(this.#checked(body, start), options);
-    const stored = await this.#context.uploads.store.write(source, id, offset);
+    const stored = await store.append(id, offset, source);
     if (this.#failure) throw this.#failure.error;
     return stored;
   }
 
-  /** Checks the header that the request starts with. Gives the body, and all that has been read. */
-  async #accept(first: Bytes): Promise<[Body, Bytes]> {
-    const { id, size } = this.#upload;
+  /** Checks the header, if the request starts with it. Gives the body, and all that has been read. */
+  async #begin(first: Bytes): Promise<[Body | undefined, Bytes]> {
+    const [checks, call, upload] = [this.#checks, this.#call, this.#upload];
+    if (upload.offset > 0) return [await checks.bodyOf(upload, call), first];
+
     const taken: Bytes[] = [];
     const reader = new ByteReader(async () => {
       const bytes = taken.length === 0 ? first : await this.#next();
@@ -79,50 +66,27 @@ export class Intake {
         return bytes;
       }
       const length = taken.reduce((sum, { length }) => sum + length, 0);
-      if (length === size) return undefined;
+      if (length === upload.size) return undefined;
       throw fault(
         'TRUNCATED',
         `The first request has only ${length} bytes, and must hold the package's whole header. ` +
           'Use a larger chunk size.',
       );
     });
-    const { body } = await this.#context.open(reader, { packageLength: size });
-    this.#input.headerArrived();
-    this.#hold(body);
+    const { body } = await checks.arriving(reader, call, upload);
+    call.input.headerArrived();
 
     const start = concat(taken);
-    // Without it, other instances leave their units to the final read.
-    await this.#context.uploads
-      .keepHeader(id, start.subarray(0, body.inputStart))
-      .catch(this.#report);
-    return [body, start];
-  }
-
-  /** The body of an upload whose header an earlier request brought, here or to another instance. */
-  async #recall(): Promise<Body | undefined> {
-    const { open, uploads, bodies } = this.#context;
-    const { id, size } = this.#upload;
-    const held = bodies.get(id);
-    if (held) return held;
-    const header = await uploads.header(id);
-    if (!header) return undefined;
-    const { body } = await open(ByteReader.from([header]), { packageLength: size });
-    this.#hold(body);
-    return body;
-  }
-
-  #hold(body: Body): void {
-    const { bodies } = this.#context;
-    const [oldest] = bodies.keys();
-    if (oldest && bodies.size >= MAX_HELD_BODIES) bodies.delete(oldest);
-    bodies.set(this.#upload.id, body);
+    const header = start.subarray(0, body.inputStart);
+    await checks.keepHeader(upload, header).catch(this.#report);
+    return [await checks.bodyOf(upload, call, { header, body }), start];
   }
 
   /** Always ends cleanly: at an error, stores drop bytes that they have, and blame themselves. */
   async *#checked(body: Body | undefined, start: Bytes): AsyncGenerator<Bytes> {
     const { offset, size } = this.#upload;
     const units = body && new UnitChecker(body, offset);
-    const end = size ?? (body ? body.inputStart + body.maxInput : this.#context.maxLength);
+    const end = size ?? (body ? body.inputStart + body.maxInput : this.#checks.maxLength);
     let position = offset;
     try {
       for (let bytes: Bytes | undefined = start; bytes; bytes = await this.#next()) {
@@ -140,7 +104,7 @@ export class Intake {
   /** The next bytes, of which there is at least one. */
   async #next(): Promise<Bytes | undefined> {
     try {
-      const bytes = await this.#input.reader.next();
+      const bytes = await this.#call.input.reader.next();
       return bytes?.length === 0 ? await this.#next() : bytes;
     } catch (cause) {
       throw cause instanceof SealpackError ? new Interruption(cause.message, { cause }) : cause;

@@ -4,50 +4,63 @@ import { abortable, deferred } from '../util/async.js';
 
 /** How long a request may go on after another has asked for its upload, so that both advance. */
 const GRACE_MS = 1000;
+/** How often a request that waits for a lock asks whether that is still worth it. */
+const RECONSIDER_MS = 500;
+
+interface Taking {
+  /** How many milliseconds the locker has to release the lock. */
+  readonly timeout: number;
+  readonly keepWaiting: (waitedMs: number) => Promise<boolean>;
+  /** Called soon after another request asks for the lock: this one's client may be gone. */
+  readonly giveWay: () => void;
+}
 
 /**
- * Takes an upload's lock.
+ * Takes an upload's lock. It does not rely on the locker to heed a signal: one that has lost its
+ * server may never answer.
  *
- * @param giveWay - Called soon after another request asks for it: this one's client may be gone.
- * @returns The function that releases it, or undefined if it was not free within `patience` ms.
+ * @returns The function that releases it, or undefined if the wait was given up.
  */
 export async function takeLock(
   lock: Lock,
-  patience: number,
-  giveWay: () => void,
+  { timeout, keepWaiting, giveWay }: Taking,
 ): Promise<(() => Promise<void>) | undefined> {
   let grace: NodeJS.Timeout | undefined;
-  const unlock = () => {
+  const unlock = async () => {
     clearTimeout(grace);
-    return within(patience, () => lock.unlock());
+    if (await settlesWithin(timeout, lock.unlock())) return;
+    throw new Error(`The locker was silent for ${timeout} ms.`);
   };
+
+  const waiting = new AbortController();
+  const started = performance.now();
+  const taking = lock.lock(waiting.signal, () => void (grace ??= setTimeout(giveWay, GRACE_MS)));
   try {
-    await within(patience, async (signal) => {
-      await lock.lock(signal, () => void (grace ??= setTimeout(giveWay, GRACE_MS)));
-      if (signal.aborted) await unlock();
-    });
+    while (!(await settlesWithin(RECONSIDER_MS, taking))) {
+      if (await keepWaiting(performance.now() - started)) continue;
+      giveUp();
+      return undefined;
+    }
     return unlock;
   } catch (error) {
-    if (error instanceof LockerTimeout || error === ERRORS.ERR_LOCK_TIMEOUT) return undefined;
+    giveUp();
+    if (error === ERRORS.ERR_LOCK_TIMEOUT) return undefined;
     throw error;
+  }
+
+  /** The lock may come all the same. */
+  function giveUp(): void {
+    waiting.abort();
+    taking.then(unlock).catch(() => undefined);
   }
 }
 
-class LockerTimeout extends Error {}
-
-/** Does not rely on the locker to heed the signal: one that has lost its server may never answer. */
-async function within(delay: number, call: (signal: AbortSignal) => Promise<void>): Promise<void> {
-  const waiting = new AbortController();
-  const expire = () => waiting.abort(new LockerTimeout(`The locker was silent for ${delay} ms.`));
-  const deadline = setTimeout(expire, delay);
-  try {
-    await abortable(call(waiting.signal), waiting.signal);
-  } catch (error) {
-    waiting.signal.throwIfAborted();
-    throw error;
-  } finally {
-    clearTimeout(deadline);
-  }
+/** @throws As `work` does. */
+async function settlesWithin(delay: number, work: Promise<unknown>): Promise<boolean> {
+  const isInTime = deferred<boolean>();
+  const timer = setTimeout(isInTime.resolve, delay, false);
+  Promise.resolve(work).then(() => isInTime.resolve(true), isInTime.reject);
+  return isInTime.promise.finally(() => clearTimeout(timer));
 }
 
 /** Locks within one process. tus's `MemoryLocker` spins while it waits, and a handler may be slow. */

@@ -2,11 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { DataStore, Locker } from '@tus/server';
 import type { StrictGateOptions } from '../gate/options.js';
 import { isRecord, refuseMisspelt } from '../util/arguments.js';
-import type { Eventually } from '../util/async.js';
 import { QueueLocker } from './locks.js';
-
-/** A store of `@tus/server` that can give an upload back. */
-export type ReadableStore = DataStore & { read(id: string): Eventually<unknown> };
+import type { ReadableStore } from './stores/index.js';
 
 /** The options of `createGate`: those of every gate, and these. */
 export interface GateOptions extends StrictGateOptions<IncomingMessage | Request> {

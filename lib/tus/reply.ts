@@ -2,32 +2,28 @@
 import { validateHeaderValue } from 'node:http';
 import type { Answer } from '../gate/protocol.js';
 import { TUS_HEADER, TUS_VERSION } from '../gate/resumable.js';
-import type { Bytes } from '../util/bytes.js';
+import { kindOf } from '../util/arguments.js';
 import type { TusSettings } from './options.js';
 
 /** A response that a handler has fetched has these, of a connection that is not the client's. */
 const HOP_BY_HOP = ['connection', 'keep-alive', 'trailer', 'transfer-encoding', 'upgrade'];
 
-export interface Reply {
-  readonly status: number;
-  readonly headers: Headers;
-  /** Text where the gate speaks, and bytes where the handler does. */
-  readonly body: string | Bytes;
+export type Reply = Answer<Headers>;
+
+export function replyOf(answer: Answer): Reply {
+  return { ...answer, headers: new Headers(answer.headers) };
 }
 
-export function replyOf({ status, headers, body }: Answer): Reply {
-  return { status, headers: new Headers(headers), body };
-}
-
-/** An answer of the protocol, in plain text as those of `@tus/server` are. */
+/** An answer of the protocol, in plain text. */
 export function plainReply(status: number, body: string, headers?: Answer['headers']): Reply {
   return replyOf({ status, headers: { 'content-type': 'text/plain', ...headers }, body });
 }
 
-/** Takes a whole response. The CORS headers of `@tus/server` are left out: see `addCommonHeaders`. */
-export async function replyOfTus(response: Response): Promise<Reply> {
-  const headers = [...response.headers].filter(([name]) => !name.startsWith('access-control-'));
-  return { status: response.status, headers: new Headers(headers), body: await response.text() };
+/** Some servers put a class of their own in place of the global `Response`, so both count. */
+export function responseOf(result: unknown): Response {
+  const isResponse = (value: unknown): value is Response =>
+    value instanceof Response || kindOf(value) === 'Response';
+  return isResponse(result) ? result : new Response(null, { status: 204 });
 }
 
 /**

@@ -119,6 +119,15 @@ export function tusClient(origin) {
 
 export const offsetOf = (response) => Number(response.headers.get('upload-offset') ?? NaN);
 
+/** What the answer to a HEAD says: "whole 99 of 100". */
+export async function stateOf(answer) {
+  const { status, headers } = await answer;
+  const [state, offset, length] = ['sealpack-state', 'upload-offset', 'upload-length'].map((name) =>
+    headers.get(name),
+  );
+  return status === 200 ? `${state} ${offset} of ${length}` : `${state} ${status}`;
+}
+
 /** A refusal as its status and code: "422 TRUNCATED". */
 export async function refusalOf(answer) {
   const response = await answer;

@@ -25,6 +25,7 @@ import {
   loseAnswer,
   offsetOf,
   refusalOf,
+  stateOf,
   stockUpload,
   TUS,
   useTus,
@@ -34,6 +35,7 @@ const content = plaintext(100_000);
 const { sealed, bodyAt } = await seal(content, { size: content.length });
 const size = sealed.length;
 const HALF = 50_000;
+const ONE_SHORT = `${size - 1} of ${size}`;
 /** Damage in a chunk that is split between two requests at HALF, which only the final read sees. */
 const splitDamage = flip(sealed, HALF);
 
@@ -85,8 +87,8 @@ for (const entry of ['receive', 'fetch'] as const) {
         server.store.write = () => expect.fail('It wrote to the store.');
         const path = await server.create(length);
         expect(await refusalOf(server.patch(path, 0, bytes))).to.equal(refusal);
-        expect((await server.head(path)).status).to.equal(404);
-        expect(server.files()).to.deep.equal([]);
+        expect(await stateOf(server.head(path))).to.equal(`refused ${length - 1} of ${length}`);
+        expect(server.files().filter((name) => name !== 'outcome-ID')).to.deep.equal([]);
       }
     });
 
@@ -97,7 +99,7 @@ for (const entry of ['receive', 'fetch'] as const) {
       await first.patch(path, 0, damaged.subarray(0, HALF));
       const refused = second.patch(path, HALF, damaged.subarray(HALF, -1));
       expect(await refusalOf(refused)).to.equal('422 BODY_TAMPERED');
-      expect((await first.head(path)).status).to.equal(404);
+      expect(await stateOf(first.head(path))).to.equal(`refused ${ONE_SHORT}`);
       expect([first.calls + second.calls, first.files()]).to.deep.equal([0, ['outcome-ID']]);
     });
 
@@ -128,7 +130,7 @@ for (const entry of ['receive', 'fetch'] as const) {
         const server = Object.assign(await serve(), { handler });
         const { path, last } = await inHalves(server, splitDamage);
         expect(await refusalOf(last)).to.equal('422 BODY_TAMPERED');
-        expect((await server.head(path)).status).to.equal(404);
+        expect(await stateOf(server.head(path))).to.equal(`refused ${ONE_SHORT}`);
         expect((await inHalves(server)).last.status).to.equal(204);
       }
     });
@@ -154,11 +156,11 @@ for (const entry of ['receive', 'fetch'] as const) {
       expect([last.status, offsetOf(last)]).to.deep.equal([500, NaN]);
       expect(await last.text()).not.to.include('database');
       server.handler = () => new Response('Busy.', { status: 503 });
-      const head = await server.head(path);
-      expect([head.status, offsetOf(head)]).to.deep.equal([423, NaN]);
+      expect(await stateOf(server.head(path))).to.equal(`whole ${ONE_SHORT}`);
+      expect((await server.patch(path, size)).status).to.equal(503);
 
       server.handler = handler;
-      expect(offsetOf(await server.head(path))).to.equal(size);
+      expect(offsetOf(await server.patch(path, size - 1, sealed.subarray(-1)))).to.equal(size);
       expectBytes(server.handled[0], content);
       expect(server.errors.map(String)).to.deep.equal(['Error: The database is down.']);
     });
@@ -200,7 +202,7 @@ for (const entry of ['receive', 'fetch'] as const) {
         const server = Object.assign(await serve(), { handler: () => response });
         const { path, last } = await inHalves(server);
         expect([last.status, server.errors[0].name]).to.deep.equal([500, 'TypeError']);
-        expect((await server.head(path)).status).to.equal(423);
+        expect(await stateOf(server.head(path))).to.equal(`whole ${ONE_SHORT}`);
       }
     });
 
@@ -256,7 +258,7 @@ for (const entry of ['receive', 'fetch'] as const) {
     it('gives up on a client that stalls, and keeps what it sent', async () => {
       const server = await serve({ stallTimeout: 100, lingerTimeout: 50 });
       const path = await server.create(size);
-      expect(await server.startPatch(path, 0, size, sealed.subarray(0, HALF)).status).to.equal(408);
+      expect(await server.startPatch(path, 0, size, sealed.subarray(0, HALF)).status).to.equal(409);
       expect(offsetOf(await server.head(path))).to.equal(HALF);
     });
   });
@@ -346,7 +348,8 @@ describe('the resumable gate', () => {
     await stockUpload(sealed, server.url);
     loseAnswer(server, ({ method }) => method === 'PATCH');
     await stockUpload(sealed, server.url);
-    expect([bytesSentTo(server), server.handled.length]).to.deep.equal([2 * size, 2]);
+    // The last byte goes again after each of the handler's two failures.
+    expect([bytesSentTo(server), server.handled.length]).to.deep.equal([2 * size + 2, 2]);
   });
 
   it('takes the lock from a slow client for the next request, whichever the locker', async () => {
@@ -419,7 +422,7 @@ describe('the resumable gate', () => {
     expect((await server.patch(path, 0, sealed)).status).to.equal(500);
     expect(server.errors[0].message).to.include(`gave ${HALF} of`);
     server.store.read = read;
-    expect(offsetOf(await server.head(path))).to.equal(size);
+    expect(offsetOf(await server.patch(path, size))).to.equal(size);
   });
 
   it('leaves the checks to the final read where it cannot get the header', async () => {
@@ -429,15 +432,6 @@ describe('the resumable gate', () => {
     truncateSync(join(first.directory, `header-${path.slice(9)}.json`));
     const refused = second.patch(path, HALF, flip(sealed, -1).subarray(HALF));
     expect(await refusalOf(refused)).to.equal('422 BODY_TAMPERED');
-  });
-
-  it('sends a long response once, and repeats only its status', async () => {
-    const server = await serve();
-    server.handler = async ({ body }) => new Response(await buffer(body));
-    const path = await server.create(size);
-    expectBytes(await buffer((await server.patch(path, 0, sealed)).body), content);
-    const again = await server.patch(path, size);
-    expect([again.status, await again.text()]).to.deep.equal([200, '']);
   });
 
   it('removes abandoned uploads and old outcomes, after a day unless the store says otherwise', async () => {

@@ -1,0 +1,331 @@
+// The life of an upload, and what each request gets at each point of it.
+//
+//   receiving ──last byte──▶ whole ──PATCH──▶ handling ──▶ accepted
+//       │                      ▲                │  │
+//       │                      └────failure─────┘  └─────▶ refused
+//       └──────────────wrong header, or damage───────────────▲
+//
+//   state      HEAD            PATCH                          DELETE
+//   receiving  the offset      appends, or 409                removes
+//   whole      one byte short  runs the handler               removes
+//   handling   one byte short  waits for the outcome, or 423  423
+//   accepted   complete        repeats the answer             204
+//   refused    one byte short  repeats the refusal            204
+//   (none)     404 or 410      404 or 410                     404
+//
+// A tus client takes a complete offset for success, and a failed HEAD for a reason to send the file
+// again. So an upload is one byte short until it is accepted: the client sends that byte, and the
+// answer tells it the rest. `upload()` reads the state from a header, and sends an empty PATCH.
+//
+// The store holds the states: an upload's bytes until it ends, and its outcome from then on. An
+// upload is being handled while it is whole and its lock is taken, so a crash leaves it whole.
+import { Upload, type Locker } from '@tus/server';
+import { fault } from '../errors.js';
+import { handle } from '../fetch/handle.js';
+import type { Call } from '../gate/call.js';
+import type { Policy } from '../gate/policy.js';
+import { encodeRefusal } from '../gate/protocol.js';
+import { isRetryable, OUTCOME_HEADER, STATE_HEADER } from '../gate/resumable.js';
+import type { Header } from '../types.js';
+import { ByteReader } from '../util/byte-reader.js';
+import type { Bytes } from '../util/bytes.js';
+import type { Checks } from './checks.js';
+import { Intake, Interruption } from './intake.js';
+import { takeLock } from './locks.js';
+import { repeat, type Outcome, type Outcomes } from './outcomes.js';
+import {
+  describe,
+  expiryOf,
+  interrupted,
+  metadataOf,
+  REPLIES,
+  type TusRequest,
+} from './protocol.js';
+import { plainReply, replyOf, replyOfHandler, responseOf, type Reply } from './reply.js';
+import type { Store } from './stores/index.js';
+
+/** How long an empty PATCH waits for the handler. It is well within any proxy's patience. */
+const POLL_MS = 5000;
+/** A client that sends HEAD again within this time is retrying, and no longer waiting. */
+const RETRYING_MS = 30_000;
+
+type State =
+  | { readonly name: 'receiving' | 'whole' | 'handling'; readonly upload: Upload }
+  | { readonly name: 'accepted' | 'refused'; readonly outcome: Outcome }
+  | { readonly name: 'unknown' | 'expired' };
+
+/** A request, and the handler that it runs if it finds its upload whole. */
+export interface UploadCall<R> extends Call<R> {
+  readonly handler: (upload: {
+    id: string;
+    header: Header;
+    body: ReadableStream<Bytes>;
+    uploadMetadata: Readonly<Record<string, string | null>>;
+  }) => unknown;
+}
+
+/** What the requests to one gate share. */
+export interface Shared<R> {
+  readonly policy: Policy<R>;
+  readonly checks: Checks<R>;
+  readonly store: Store;
+  readonly outcomes: Outcomes;
+  readonly locker: Locker;
+  /** By upload: the latest PATCH in this process that waits for the handler, however long. */
+  readonly waiting: Map<string, { readonly call: Call<R>; lastHead: number }>;
+}
+
+/** One request's turn on one upload. */
+export class Turn<R> {
+  readonly #shared: Shared<R>;
+  readonly #call: UploadCall<R>;
+  readonly #request: TusRequest;
+  readonly #id: string;
+  #hasGivenWay = false;
+
+  constructor(shared: Shared<R>, call: UploadCall<R>, request: TusRequest, id: string) {
+    this.#shared = shared;
+    this.#call = call;
+    this.#request = request;
+    this.#id = id;
+  }
+
+  /** @throws The failure of the store, the locker or the handler. The upload then stays. */
+  async take(): Promise<Reply> {
+    try {
+      return await (this.#request.method === 'POST' ? this.#create() : this.#resume());
+    } catch (error) {
+      if (!(error instanceof Interruption)) throw error;
+      return this.#hasGivenWay ? REPLIES.busy() : interrupted(replyOf(encodeRefusal(error.cause)));
+    } finally {
+      const { waiting } = this.#shared;
+      if (waiting.get(this.#id)?.call === this.#call) waiting.delete(this.#id);
+    }
+  }
+
+  /** It needs no lock: nobody else knows the id yet. */
+  async #create(): Promise<Reply> {
+    const { length: size, metadata, hasBytes } = this.#request;
+    const upload = new Upload({ id: this.#id, offset: 0, ...(size !== undefined && { size }) });
+    if (metadata) upload.metadata = metadata;
+    if (Number(size) > this.#shared.checks.maxLength) return this.#refuse(upload, tooLong());
+    await this.#shared.store.create(upload);
+
+    const reply = await (hasBytes || size === 0 ? this.#receive(upload) : this.#received(upload));
+    return reply.status < 400 ? { ...reply, status: 201 } : reply;
+  }
+
+  /** The lock is held until the outcome is stored, so that no other request runs the handler too. */
+  async #resume(): Promise<Reply> {
+    const { locker, outcomes, policy } = this.#shared;
+    let seen: State | undefined;
+    const unlock = await takeLock(locker.newLock(this.#id), {
+      timeout: policy.bounds.stallTimeout,
+      keepWaiting: async (waited) => {
+        if (seen?.name !== 'handling') seen = await this.#state('handling');
+        if (seen.name === 'handling' && this.#patience(seen) === Infinity) this.#wait();
+        return waited < this.#patience(seen) && !this.#call.input.signal.aborted;
+      },
+      giveWay: () => {
+        this.#hasGivenWay = true;
+        this.#call.input.release();
+      },
+    });
+    if (!unlock) {
+      const needsNoLock = seen && (seen.name === 'handling' || 'outcome' in seen);
+      return seen && needsNoLock ? this.#answer(seen) : REPLIES.busy();
+    }
+
+    try {
+      await outcomes.saveAgain(this.#id).catch(this.#tellOnError);
+      const state = await this.#state('whole');
+      // The handler that it waited for has failed. Were it run again, no client might ever hear.
+      const hasFailed = seen?.name === 'handling' && state.name === 'whole';
+      if (hasFailed && this.#request.method === 'PATCH') return replyOf(encodeRefusal(undefined));
+      return await this.#answer(state);
+    } finally {
+      await unlock().catch(this.#tellOnError);
+    }
+  }
+
+  /** @param ifWhole - What a whole upload's state is: that depends on who has the lock. */
+  async #state(ifWhole: 'whole' | 'handling'): Promise<State> {
+    const { outcomes, store } = this.#shared;
+    const outcome = await outcomes.find(this.#id);
+    if (outcome) return { name: outcome.status < 400 ? 'accepted' : 'refused', outcome };
+    const upload = await store.find(this.#id);
+    if (!upload) return { name: 'unknown' };
+    if (expiryOf(upload, store) < Date.now()) return { name: 'expired' };
+    return { name: upload.offset === upload.size ? ifWhole : 'receiving', upload };
+  }
+
+  /** How many milliseconds the request waits for a lock that is taken. */
+  #patience(state: State): number {
+    const { method, offset } = this.#request;
+    const { stallTimeout } = this.#shared.policy.bounds;
+    if ('outcome' in state) return 0;
+    if (state.name !== 'handling') return stallTimeout;
+    if (method === 'HEAD') return 0;
+    // A stock client has only a few tries, so its last byte waits as its first attempt would have.
+    return offset === state.upload.offset - 1 ? Infinity : Math.min(POLL_MS, stallTimeout);
+  }
+
+  /** The table. */
+  async #answer(state: State): Promise<Reply> {
+    const { method, offset } = this.#request;
+    switch (state.name) {
+      case 'receiving':
+        if (method === 'HEAD') return describe(state.name, state.upload);
+        if (method === 'DELETE') return this.#discard();
+        return offset === state.upload.offset ? this.#append(state.upload) : REPLIES.wrongOffset();
+
+      case 'whole':
+        if (method === 'HEAD') return describe(state.name, state.upload);
+        if (method === 'DELETE') return this.#discard();
+        if (![0, 1].includes(state.upload.offset - Number(offset))) return REPLIES.wrongOffset();
+        return this.#handle(state.upload);
+
+      case 'handling':
+        if (method === 'HEAD' && !this.#isAwaited()) return describe(state.name, state.upload);
+        return plainReply(423, 'The upload is being handled.\n', { [STATE_HEADER]: state.name });
+
+      case 'accepted':
+      case 'refused':
+        if (method === 'PATCH') return repeat(state.outcome, this.#tellOnError);
+        if (method === 'DELETE') return plainReply(204, '', { [STATE_HEADER]: state.name });
+        // An earlier release kept no length with a refusal.
+        if (state.outcome.upload) return describe(state.name, state.outcome.upload);
+        return plainReply(404, '', { [OUTCOME_HEADER]: state.name });
+
+      case 'expired':
+        return method === 'DELETE' ? this.#discard() : REPLIES.expired();
+
+      case 'unknown':
+        return REPLIES.unknown();
+    }
+  }
+
+  /** Takes the length, if the request states it, and then the bytes. */
+  async #append(upload: Upload): Promise<Reply> {
+    const { checks, store } = this.#shared;
+    const { length = upload.size, contentLength = 0 } = this.#request;
+    if (length !== upload.size && length !== undefined) {
+      if (upload.size !== undefined || length < upload.offset) return REPLIES.wrongLength();
+      if (length > checks.maxLength) return this.#refuse(upload, tooLong());
+      await store.declareLength(upload.id, length);
+      upload.size = length;
+    }
+    if (upload.offset + contentLength > (length ?? Infinity)) return REPLIES.pastTheEnd();
+    return this.#receive(upload);
+  }
+
+  /** From receiving: to whole, to refused, or to a larger offset. */
+  async #receive(upload: Upload): Promise<Reply> {
+    const { checks, store } = this.#shared;
+    const call = this.#call;
+    try {
+      upload.offset = await new Intake(checks, call, upload, this.#tellOnError).appendTo(store);
+    } catch (error) {
+      if (error instanceof Interruption) throw error;
+      return this.#refuse(upload, error);
+    }
+    return upload.offset === upload.size ? this.#handle(upload) : this.#received(upload);
+  }
+
+  #received(upload: Upload): Reply {
+    return plainReply(204, '', {
+      'upload-offset': String(upload.offset),
+      'upload-expires': new Date(expiryOf(upload, this.#shared.store)).toUTCString(),
+    });
+  }
+
+  /** From whole: verifies the stored package from its first byte to its last, through the handler. */
+  async #handle(upload: Upload): Promise<Reply> {
+    const { checks, policy, store } = this.#shared;
+    const { id, offset: size } = upload;
+    const call = this.#call;
+    const stored = store.read(id, size);
+    const reader = ByteReader.from(stored);
+    let header: Header | undefined;
+    let reply: Reply;
+    this.#wait();
+    try {
+      const accepted = await checks.stored(reader, call, size);
+      header = accepted.header;
+      const uploadMetadata = metadataOf(upload);
+      const { response } = await handle(
+        accepted,
+        async (given) => responseOf(await call.handler({ id, ...given, uploadMetadata })),
+        policy.bounds.stallTimeout,
+      );
+      reply = await replyOfHandler(response);
+    } catch (error) {
+      reply = replyOf(policy.refuse(error, call.request));
+    } finally {
+      stored.return().catch(() => undefined);
+    }
+    if (reply.status < 400) reply.headers.set('upload-offset', String(size));
+    return isRetryable(reply.status) ? reply : this.#end(upload, reply, header);
+  }
+
+  /** Answers an error in receiving. It ends the upload, unless it is a failure that may pass. */
+  async #refuse(upload: Upload, error: unknown): Promise<Reply> {
+    const { checks, policy } = this.#shared;
+    const { input, request } = this.#call;
+    const reply = replyOf(policy.refuse(error, request));
+    if (isRetryable(reply.status)) return reply;
+    const header = input.isPastHeader ? await checks.headerOf(upload, this.#call) : undefined;
+    upload.offset += input.received;
+    return this.#end(upload, reply, header);
+  }
+
+  /** To accepted or refused. Every upload that ends does so here, and once. */
+  async #end(upload: Upload, reply: Reply, header: Header | undefined): Promise<Reply> {
+    const { checks, outcomes, policy } = this.#shared;
+    const { status, code } = reply;
+    reply.headers.set(OUTCOME_HEADER, status < 400 ? 'accepted' : 'refused');
+    checks.forget(upload.id);
+    // A client that is refused at creation never learns the URL at which it could ask again.
+    const canBeAsked = status < 400 || this.#request.method !== 'POST';
+    const ending = canBeAsked ? outcomes.keep(upload, reply) : outcomes.removeUpload(upload.id);
+    await ending.catch(this.#tellOnError);
+    policy.report(this.#call, { status, code, header, bytes: upload.offset });
+    return reply;
+  }
+
+  async #discard(): Promise<Reply> {
+    this.#shared.checks.forget(this.#id);
+    await this.#shared.outcomes.removeUpload(this.#id);
+    return plainReply(204, '');
+  }
+
+  #wait(): void {
+    const { waiting } = this.#shared;
+    if (waiting.get(this.#id)?.call === this.#call) return;
+    waiting.set(this.#id, { call: this.#call, lastHead: -Infinity });
+  }
+
+  /**
+   * Whether a HEAD is from a client whose PATCH still waits here. An earlier release's `upload()`
+   * sends one each minute, and gives that PATCH up unless it gets 423.
+   */
+  #isAwaited(): boolean {
+    const waiter = this.#shared.waiting.get(this.#id);
+    if (!waiter || waiter.call.input.signal.aborted) return false;
+    const { lastHead } = waiter;
+    waiter.lastHead = performance.now();
+    return waiter.lastHead - lastHead > RETRYING_MS;
+  }
+
+  /** For a failure that does not change the answer. */
+  readonly #tellOnError = (error: unknown): void => {
+    this.#shared.policy.refuse(error, this.#call.request);
+  };
+}
+
+function tooLong(): Error {
+  return fault(
+    'LIMIT_EXCEEDED',
+    'The upload is longer than this receiver allows (limits.maxSize).',
+  );
+}
