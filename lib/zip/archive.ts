@@ -17,8 +17,9 @@ import {
   type ReadZipOptions,
   type ZipLimits,
 } from './options.js';
-import { readDirectory, type Directory, type ZipEntry } from './read/directory.js';
+import { readDirectory, type Directory } from './read/directory.js';
 import { checkReadable, entryData } from './read/entry-data.js';
+import type { ZipEntry } from './read/entry.js';
 import { optionalCodePage } from './read/name-encoding.js';
 
 /** A ZIP, open for reading. */
@@ -100,7 +101,7 @@ function archiveOf(
   }
 
   async function* dataOf(name: string): AsyncGenerator<Buffer> {
-    yield* entryData(directory, content, fileNamed(name));
+    yield* entryData(content, fileNamed(name));
   }
 
   return disposable<Omit<ZipArchive, keyof Disposes>>({

@@ -3,6 +3,7 @@ import { constants } from 'node:fs';
 
 export const STORED = 0;
 export const DEFLATED = 8;
+export const DEFLATE64 = 9;
 /** The system that made an entry, in the upper byte of "version made by". */
 export const UNIX = 3;
 export const DOS_FOLDER = 0x10;
@@ -14,9 +15,9 @@ export const DIRECTORY_RECORD_LENGTH = 46;
 const DESCRIPTOR_FLAG = 0x8;
 const [VERSION, ZIP64_VERSION] = [20, 45];
 const MADE_BY = (UNIX << 8) | ZIP64_VERSION;
-const [ZIP64_FIELD, UNIX_TIME_FIELD] = [0x0001, 0x5455];
+export const [ZIP64_FIELD, UNIX_TIME_FIELD] = [0x0001, 0x5455];
 /** In a field, these say that the value is in a ZIP64 record. */
-const [MAX_16, MAX_32] = [0xffff, 0xffffffff];
+export const [MAX_16, MAX_32] = [0xffff, 0xffffffff];
 /** Deflate can make data a little longer, and the header is written before that is known. */
 const ZIP64_SIZE = 0xff000000;
 const NOTHING = Buffer.alloc(0);
@@ -33,7 +34,7 @@ export interface Described {
 
 /** How an entry's data is written. */
 export interface Packing {
-  readonly method: typeof STORED | typeof DEFLATED;
+  readonly method: number;
   /** Whether the next two are known only after the data, and follow it in a descriptor. */
   readonly hasDescriptor: boolean;
   checksum: number;

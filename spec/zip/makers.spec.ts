@@ -96,6 +96,13 @@ describe('a ZIP', () => {
       it('is refused with a password', () =>
         refuses(extracted(zipped('-P secret manifest.json')), 'BAD_ARCHIVE', /password/));
 
+      it('is refused in parts, as a split ZIP', async () => {
+        sh('zip -q -s 600k ../z.zip noise.bin');
+        for (const part of ['z.z01', 'z.zip']) {
+          await refuses(archiveOf(sh(`cat ../${part}`)), 'BAD_ARCHIVE', /one part of a split ZIP/);
+        }
+      });
+
       it('is refused with a link', async () => {
         symlinkSync('nothing', path('in/link'));
         await refuses(extracted(zipped('-y link')), 'BAD_ARCHIVE', /link/);
@@ -118,6 +125,15 @@ describe('a ZIP', () => {
       `python3 -c "import shutil; shutil.make_archive('../z', 'zip')" && cat ../z.zip`,
     ],
     'python3 -m zipfile -e ../ours.zip .',
+  );
+
+  // Its name depends on how it was packaged.
+  const sevenZip = '$(command -v 7zz || command -v 7z)';
+  describeTool(
+    '7-Zip',
+    `${sevenZip} i`,
+    [`${sevenZip} a -mm=Deflate64 -mx1 ../z.zip . > ../log && cat ../z.zip`],
+    `${sevenZip} x ../ours.zip`,
   );
 
   // From stdin, jar reads a ZIP as a stream, without its directory.

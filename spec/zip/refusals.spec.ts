@@ -53,10 +53,14 @@ describe('an unsafe or broken archive', () => {
     ['a name that is not the UTF-8 it claims', [{ name: Buffer.of(0xff) }], /marked as UTF-8/],
     [
       'one name twice',
-      ['manifest.json', 'manifest.json'],
+      ['manifest.json', { name: 'manifest.json', data: 'another' }],
       /"manifest.json" is in the archive twice/,
     ],
-    ['one name in two spellings', ['a/b', '.\\a//b'], /"a\/b" is in the archive twice/],
+    [
+      'one name in two spellings',
+      ['a/b', { name: '.\\a//b', data: 'another' }],
+      /"a\/b" is in the archive twice/,
+    ],
     ['a file and then a folder of one name', ['a', 'a/b'], /"a" is both/],
     ['a folder and then a file of one name', ['a/b/c', 'a'], /"a" is both/],
     ['a folder with data', [{ name: 'a/', data: 'hidden' }], /folder that has data/],

@@ -36,7 +36,8 @@ export function makeZip(entries, { comment = '', count = entries.length } = {}) 
     const { packed = method === 8 ? deflateRawSync(data) : data, extra = Buffer.alloc(0) } = entry;
     const { size = data.length, checksum = crc32(data), localExtra = extra } = entry;
     // Noon on 1 March 2024, local time.
-    const start = numbers([2, 20], [2, flags], [2, method], [2, 12 << 11], [2, 0x5861]);
+    const date = (((entry.year ?? 2024) - 1980) << 9) | 0x61;
+    const start = numbers([2, 20], [2, flags], [2, method], [2, 12 << 11], [2, date]);
     const sizes = numbers([4, checksum], [4, entry.compressedSize ?? packed.length], [4, size]);
 
     const isLate = flags & DESCRIPTOR;

@@ -23,8 +23,9 @@ import type { Content } from '../content.js';
 import { MAX_TARGET_BYTES, safeTarget } from '../links.js';
 import { badEntry, checkNameOnThisSystem } from '../names.js';
 import { pauses } from '../pauses.js';
-import type { Directory, ZipEntry } from '../read/directory.js';
+import type { Directory } from '../read/directory.js';
 import { entryData } from '../read/entry-data.js';
+import type { ZipEntry } from '../read/entry.js';
 import { syncTree } from './sync.js';
 
 /** Less than this is written on the spot: a trip to the thread pool would take longer. */
@@ -95,7 +96,7 @@ async function makeFile(job: Job, entry: ZipEntry, place: string, mode: number):
   const fd = creating(entry.path, () => openSync(place, 'wx', mode));
   try {
     if (process.env.TRUNC) ftruncateSync(fd);
-    for await (const piece of entryData(job.directory, job.content, entry)) {
+    for await (const piece of entryData(job.content, entry)) {
       await write(fd, piece, place);
       job.onWritten(piece.length);
     }
@@ -117,7 +118,7 @@ async function makeLink(job: Job, entry: ZipEntry, place: string): Promise<void>
   const { path, size } = entry;
   if (size > MAX_TARGET_BYTES) throw badEntry(path, 'is a symbolic link with too long a target.');
   const pieces = [];
-  for await (const piece of entryData(job.directory, job.content, entry)) pieces.push(piece);
+  for await (const piece of entryData(job.content, entry)) pieces.push(piece);
   const target = safeTarget(path, Buffer.concat(pieces), (name) => job.directory.folders.has(name));
   // Windows would take ".. " for "..", and "NUL" for a device.
   checkNameOnThisSystem(target.replace(/(?<=^|\/)\.\.?(?=\/|$)/g, ''));

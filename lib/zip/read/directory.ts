@@ -1,48 +1,17 @@
 // A ZIP's directory, checked as a whole: each name leads to one place, and each byte to one entry.
 // So the file that a receiver reads and approves is the file that is extracted.
-import { constants } from 'node:fs';
-import type { Entry } from 'yauzl';
+import { createHash } from 'node:crypto';
 import { readingAhead, type Content } from '../content.js';
-import { nameDecoder, rawNameOf, type CodePage } from './name-encoding.js';
 import { badEntry, parentOf, quoted, safePath } from '../names.js';
 import { checkZipLimit, type ZipLimits } from '../options.js';
-import { parseDirectory, type ParsedDirectory } from './parser.js';
-import {
-  DEFLATED,
-  DIRECTORY_RECORD_LENGTH,
-  DOS_FOLDER,
-  HEADER_LENGTH,
-  STORED,
-  UNIX,
-} from '../records.js';
+import { HEADER_LENGTH } from '../records.js';
+import { entryData } from './entry-data.js';
+import { entryOf, hasFolderMark, isFromUnix, type ZipEntry } from './entry.js';
+import { findDirectory } from './find-directory.js';
+import { nameDecoder, rawNameOf, type CodePage } from './name-encoding.js';
+import { directoryRecords } from './parser.js';
 
-const { S_IFDIR, S_IFIFO, S_IFLNK, S_IFMT, S_IFREG } = constants;
-const DARWIN = 19;
-
-/** What is kept of an entry's record. */
-export interface ZipEntry {
-  /** Safe to put after a folder's path. It has no slash at its end. */
-  path: string;
-  isDirectory: boolean;
-  readonly isExecutable: boolean;
-  /** A symbolic link, whose data is its target. */
-  readonly isLink: boolean;
-  /** The nine permission bits, if the maker has given any. */
-  readonly mode: number | undefined;
-  /** In milliseconds since 1970. */
-  readonly modified: number;
-  readonly size: number;
-  readonly compressedSize: number;
-  readonly isDeflated: boolean;
-  readonly checksum: number;
-  /** Where its header starts, and where whatever follows it does. */
-  readonly offset: number;
-  end: number;
-  /** Why it can be listed but not read, as the rest of a sentence. */
-  readonly obstacle: string | undefined;
-}
-
-export interface Directory extends Pick<ParsedDirectory, 'findData'> {
+export interface Directory {
   /** In the order of the ZIP's directory. */
   readonly entries: readonly ZipEntry[];
   /** By path, in the order of their data. */
@@ -57,16 +26,18 @@ export async function readDirectory(
   limits: ZipLimits,
   codePage: CodePage | undefined,
 ): Promise<Directory> {
-  const { offset, count, records, findData } = await parseDirectory(readingAhead(content));
-  checkZipLimit(limits, 'entries', count);
+  const place = await findDirectory(content);
+  checkZipLimit(limits, 'entries', place.count);
 
   const unnamed = [];
+  const marked = [];
   let length = 0;
-  for await (const record of records) {
-    const { fileNameLength, extraFieldLength, fileCommentLength } = record;
-    length += DIRECTORY_RECORD_LENGTH + fileNameLength + extraFieldLength + fileCommentLength;
-    checkZipLimit(limits, 'directorySize', length);
-    unnamed.push({ entry: entryOf(record), name: rawNameOf(record, isFromUnix(record)) });
+  for await (const record of directoryRecords(readingAhead(content), place)) {
+    checkZipLimit(limits, 'entries', unnamed.length + 1);
+    checkZipLimit(limits, 'directorySize', (length += record.length));
+    const entry = entryOf(record);
+    unnamed.push({ entry, name: rawNameOf(record, isFromUnix(record)) });
+    if (hasFolderMark(record)) marked.push(entry);
   }
 
   const decode = nameDecoder(
@@ -74,53 +45,67 @@ export async function readDirectory(
     codePage,
   );
   for (const { entry, name } of unnamed) giveName(entry, decode(name));
-  const entries = unnamed.map(({ entry }) => entry).filter(({ path }) => path !== '');
+  const all = unnamed.map(({ entry }) => entry);
+  findBareFolders(marked, all);
+  if (all.some(({ path, isDirectory }) => path === '' && !isDirectory)) {
+    throw badEntry('', 'is a file with no name.');
+  }
+
+  const entries = all.filter(({ path }) => path !== '');
   const inPlace = entries.toSorted((a, b) => a.offset - b.offset);
-  fence(inPlace, offset);
-  return { entries, ...treeOf(inPlace, limits), findData };
+  fence(inPlace, place.start);
+  const { files, folders } = treeOf(inPlace, limits);
+  const isFirst = (entry: ZipEntry) => entry.isDirectory || files.get(entry.path) === entry;
+  const doubled = new Set(entries.filter((entry) => !isFirst(entry)).map(({ path }) => path));
+  const copies = inPlace.filter(({ path }) => doubled.has(path));
+  await checkCopies(copies, readingAhead(content), limits);
+  return { entries: entries.filter(isFirst), files, folders };
 }
 
-function isFromUnix({ versionMadeBy }: Entry): boolean {
-  return [UNIX, DARWIN].includes(versionMadeBy >> 8);
-}
-
-function entryOf(record: Entry): ZipEntry {
-  const { externalFileAttributes: attributes, uncompressedSize: size, compressedSize } = record;
-  const mode = isFromUnix(record) ? attributes >>> 16 : 0;
-  return {
-    path: '',
-    isDirectory: size === 0 && ((mode & S_IFMT) === S_IFDIR || (attributes & DOS_FOLDER) !== 0),
-    isExecutable: (mode & 0o111) !== 0,
-    isLink: (mode & S_IFMT) === S_IFLNK,
-    mode: mode === 0 ? undefined : mode & 0o777,
-    modified: record.getLastModDate().getTime(),
-    size,
-    compressedSize,
-    // Some makers call an empty file deflated, and write no data for it.
-    isDeflated: record.compressionMethod === DEFLATED && compressedSize > 0,
-    checksum: record.crc32,
-    offset: record.relativeOffsetOfLocalHeader,
-    end: 0,
-    obstacle: obstacleOf(record, mode & S_IFMT),
-  };
-}
-
-function obstacleOf(record: Entry, type: number): string | undefined {
-  const method = record.compressionMethod;
-  // What Info-ZIP has read from a pipe is a file with the pipe's mode.
-  const wasPiped = type === S_IFIFO && record.uncompressedSize > 0;
-  if (![0, S_IFREG, S_IFDIR, S_IFLNK].includes(type) && !wasPiped)
-    return 'is a device, a socket or a FIFO.';
-  if (record.isEncrypted()) return 'has a ZIP password. Make the ZIP without one.';
-  if (method === STORED || method === DEFLATED) return undefined;
-  return `is compressed with method ${method}. Make the ZIP with Deflate, which is method 8.`;
-}
-
+/** A slash at its end makes a folder, whatever the mode says. */
 function giveName(entry: ZipEntry, name: string): void {
   entry.path = safePath(name);
-  entry.isDirectory ||= /[/\\]$/.test(name);
-  if (entry.isDirectory && entry.size > 0) throw badEntry(name, 'is a folder that has data.');
-  if (!entry.isDirectory && entry.path === '') throw badEntry(name, 'is a file with no name.');
+  if (!/[/\\]$/.test(name)) return;
+  if (entry.size > 0) throw badEntry(name, 'is a folder that has data.');
+  Object.assign(entry, { isDirectory: true, isLink: false, obstacle: undefined });
+}
+
+/**
+ * Some makers leave out a folder's slash, and only mark it in its attributes. Others put that mark
+ * on files with data too. In their ZIPs an empty entry is a file, unless something lies in it.
+ */
+function findBareFolders(marked: readonly ZipEntry[], all: readonly ZipEntry[]): void {
+  const marksFiles = marked.some(({ size }) => size > 0);
+  const parents = marksFiles ? new Set(all.map(({ path }) => parentOf(path))) : undefined;
+  for (const entry of marked) {
+    if (entry.size === 0 && (parents?.has(entry.path) ?? true)) entry.isDirectory = true;
+  }
+}
+
+/**
+ * A file may be there more than once, if it makes no difference which one is taken. The bytes
+ * themselves are compared, since a checksum can be made to fit.
+ */
+async function checkCopies(copies: readonly ZipEntry[], content: Content, limits: ZipLimits) {
+  const total = copies.reduce((sum, { size }) => sum + size, 0);
+  checkZipLimit(limits, 'extractedSize', total);
+  const digests = new Map<string, string>();
+  for (const entry of copies) {
+    const hash = createHash('sha256');
+    for await (const piece of entryData(content, entry)) hash.update(piece);
+    const digest = hash.digest('base64');
+    if ((digests.get(entry.path) ?? digest) !== digest) throw twice(entry);
+    digests.set(entry.path, digest);
+  }
+}
+
+function mayBeCopy(first: ZipEntry, second: ZipEntry): boolean {
+  const traits = ['size', 'checksum', 'isLink', 'isExecutable'] as const;
+  return !first.obstacle && !second.obstacle && traits.every((key) => first[key] === second[key]);
+}
+
+function twice({ path }: ZipEntry): Error {
+  return badEntry(path, 'is in the archive twice, and the two are not the same file.');
 }
 
 /** Ends each entry where the next one starts. Entries that share data are how a ZIP bomb is built. */
@@ -151,8 +136,9 @@ function treeOf(entries: readonly ZipEntry[], limits: ZipLimits) {
     addFolder(isDirectory ? path : parentOf(path));
     if (isDirectory) continue;
     if (folders.has(path)) throw bothKinds(path);
-    if (files.has(path)) throw badEntry(path, 'is in the archive twice.');
-    files.set(path, entry);
+    const first = files.get(path);
+    if (!first) files.set(path, entry);
+    else if (!mayBeCopy(first, entry)) throw twice(entry);
   }
   return { files, folders };
 }

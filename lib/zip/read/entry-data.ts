@@ -1,10 +1,13 @@
 // One entry's bytes: inflated, counted, and held to their checksum.
 import { pipeline } from 'node:stream';
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
+import { codeOf } from '../../node/fs/path-errors.js';
 import { BLOCK_SIZE, blockEnd, type Content } from '../content.js';
-import type { Directory, ZipEntry } from './directory.js';
 import { badEntry } from '../names.js';
-import { codeOf } from '../system-errors.js';
+import { DEFLATE64, STORED } from '../records.js';
+import { inflate64 } from './deflate64.js';
+import type { ZipEntry } from './entry.js';
+import { dataStart } from './parser.js';
 
 /** Up to this size, a stream and its trips to the thread pool would cost more than the inflating. */
 const SMALL_ENTRY = 256 * 1024;
@@ -22,19 +25,16 @@ export function checkReadable({ path, obstacle, isLink }: ZipEntry, keepsLinks =
  *
  * @throws `BAD_ARCHIVE`, or an error of `content`.
  */
-export async function* entryData(
-  { findData }: Directory,
-  content: Content,
-  entry: ZipEntry,
-): AsyncGenerator<Buffer> {
+export async function* entryData(content: Content, entry: ZipEntry): AsyncGenerator<Buffer> {
   const { path, size, compressedSize } = entry;
-  const start = await findData(content, path, entry.offset);
+  const start = await dataStart(content, entry.offset);
+  if (start === undefined) throw badEntry(path, 'has a broken header.');
   if (start + compressedSize > entry.end) throw badEntry(path, 'overlaps what follows it.');
 
   let length = 0;
   let checksum = 0;
   let last: Buffer | undefined;
-  for await (const piece of (entry.isDeflated ? inflated : stored)(content, start, entry)) {
+  for await (const piece of unpacked(content, start, entry)) {
     length += piece.length;
     if (length > size) throw tooLarge(entry);
     checksum = crc32(piece, checksum);
@@ -44,6 +44,12 @@ export async function* entryData(
   if (length < size) throw badEntry(path, `has ${length} bytes, not the ${size} that it declares.`);
   if (checksum !== entry.checksum) throw badEntry(path, 'is damaged: its checksum is wrong.');
   if (last) yield last;
+}
+
+function unpacked(content: Content, start: number, entry: ZipEntry): AsyncIterable<Buffer> {
+  if (entry.method === STORED) return stored(content, start, entry);
+  if (entry.method === DEFLATE64) return inflate64(stored(content, start, entry), entry);
+  return inflated(content, start, entry);
 }
 
 async function* stored(content: Content, start: number, entry: ZipEntry): AsyncGenerator<Buffer> {

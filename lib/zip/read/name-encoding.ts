@@ -1,9 +1,10 @@
 // From the bytes of a name to its text. A ZIP says whether a name is UTF-8, but many makers leave
 // that out, and none says which code page it has used instead.
 import { isAscii, isUtf8 } from 'node:buffer';
-import { getFileNameLowLevel, type Entry } from 'yauzl';
+import { crc32 } from 'node:zlib';
 import { badEntry } from '../names.js';
 import { UTF8_FLAG } from '../records.js';
+import type { DirectoryRecord } from './parser.js';
 
 /** A name as the ZIP holds it. */
 export interface RawName {
@@ -69,22 +70,22 @@ export function optionalCodePage(nameEncoding: unknown): CodePage | undefined {
   };
 }
 
-export function rawNameOf(entry: Entry, isFromUnix: boolean): RawName {
-  const { fileNameRaw: bytes, generalPurposeBitFlag } = entry;
-  const name = unicodeNameOf(entry);
-  if (name !== undefined) return { bytes: Buffer.from(name), isUnmarked: false, isFromUnix };
-  return { bytes, isUnmarked: !(generalPurposeBitFlag & UTF8_FLAG) && !isAscii(bytes), isFromUnix };
+export function rawNameOf(record: DirectoryRecord, isFromUnix: boolean): RawName {
+  const { name: bytes, flags } = record;
+  const unicode = unicodeNameOf(record);
+  if (unicode) return { bytes: unicode, isUnmarked: false, isFromUnix };
+  return { bytes, isUnmarked: !(flags & UTF8_FLAG) && !isAscii(bytes), isFromUnix };
 }
 
-/** WinZip and Info-ZIP add the name in UTF-8. One that a renaming has left behind does not count. */
-function unicodeNameOf({ fileNameRaw, extraFields }: Entry): string | undefined {
-  // Only the first: yauzl would take the name's checksum anew for each of thousands.
-  const field = extraFields.find(({ id }) => id === UNICODE_PATH_FIELD);
-  if (!field) return undefined;
-  const nameWith = (flags: number) => getFileNameLowLevel(flags, fileNameRaw, [field], true);
-  const name = nameWith(UTF8_FLAG);
-  // Where yauzl ignores the field, it decodes the other name, and then the flag makes a difference.
-  return !name.includes('\ufffd') && name === nameWith(0) ? name : undefined;
+/**
+ * WinZip and Info-ZIP add the name in UTF-8, after a version and the other name's checksum. That
+ * shows whether a renaming has left the field behind.
+ */
+function unicodeNameOf({ name, extraFields }: DirectoryRecord): Buffer | undefined {
+  const field = extraFields.get(UNICODE_PATH_FIELD);
+  if (!field || field.length < 6 || field[0] !== 1) return undefined;
+  const unicode = field.subarray(5);
+  return field.readUInt32LE(1) === crc32(name) && isUtf8(unicode) ? unicode : undefined;
 }
 
 /**

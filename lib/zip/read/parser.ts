@@ -1,117 +1,130 @@
-// yauzl parses the ZIP's records. This gives it the package to read, and tells its errors apart.
-import { Entry, fromRandomAccessReaderPromise, RandomAccessReader } from 'yauzl';
-import { fault } from '../../errors.js';
+// The records of a ZIP, as they are read. Sections are those of PKWARE's APPNOTE.TXT.
+//
+// This is not left to yauzl, which keeps the directory's place to itself, and gives up on what real
+// tools write: bytes around the ZIP, a count that has wrapped, an extra field that overruns.
 import type { Content } from '../content.js';
-import { badEntry } from '../names.js';
+import { DIRECTORY_RECORD_LENGTH, HEADER_LENGTH, MAX_16, MAX_32, ZIP64_FIELD } from '../records.js';
+import {
+  badZip,
+  DIRECTORY_RECORD,
+  notOneZip,
+  startsWith,
+  type DirectoryPlace,
+} from './find-directory.js';
 
-/** Names, sizes and the end of reading are ours to deal with. */
-const YAUZL_OPTIONS = { autoClose: false, decodeStrings: false, validateEntrySizes: false };
-/** What records start with. Sections 4.3.12 to 4.3.14 of PKWARE's APPNOTE.TXT. */
-const [DIRECTORY_RECORD, DIGITAL_SIGNATURE, ZIP64_END] = ['PK\x01\x02', 'PK\x05\x05', 'PK\x06\x06'];
-/** The last record without its comment, and the two that ZIP64 puts before it. */
-const [END_LENGTH, ZIP64_END_LENGTH] = [22, 76];
+const [ENTRY_HEADER, DIGITAL_SIGNATURE] = ['PK\x03\x04', 'PK\x05\x05'];
+const STRONG_ENCRYPTION_FLAG = 0x40;
 
-/** Carries an error of the package, or of its source, through yauzl. */
-class ReadFailure extends Error {}
-
-class ContentReader extends RandomAccessReader {
-  /** yauzl asks for a header within the call that wants it, so this may differ from call to call. */
-  content: Content;
-
-  constructor(content: Content) {
-    super();
-    this.content = content;
-  }
-
-  override read(
-    buffer: Buffer,
-    offset: number,
-    length: number,
-    position: number,
-    callback: (error: Error | null) => void,
-  ): void {
-    if (position + length > this.content.size) {
-      callback(new Error('a record lies beyond the end'));
-      return;
-    }
-    this.content.read(position, length).then(
-      (bytes) => {
-        buffer.set(bytes, offset);
-        callback(null);
-      },
-      (cause: unknown) => callback(new ReadFailure('', { cause })),
-    );
-  }
-}
-
-/** The ZIP's directory, of which only the last record has been read so far. */
-export interface ParsedDirectory {
-  /** Where it starts, which is where the entries' data must end. */
+/** 4.3.12: an entry in the directory. */
+export interface DirectoryRecord {
+  /** Of the record itself. */
+  readonly length: number;
+  /** The system that made it. */
+  readonly host: number;
+  readonly flags: number;
+  readonly method: number;
+  readonly dosTime: number;
+  readonly dosDate: number;
+  readonly checksum: number;
+  readonly size: number;
+  readonly compressedSize: number;
+  /** Where the entry's header is in the content. */
   readonly offset: number;
-  readonly count: number;
-  readonly records: AsyncIterable<Entry>;
-  /** Reads the header of the entry at `offset`, and gives the offset of its data. */
-  readonly findData: (from: Content, name: string, offset: number) => Promise<number>;
+  readonly attributes: number;
+  readonly name: Buffer;
+  /** The first field of each id. */
+  readonly extraFields: ReadonlyMap<number, Buffer>;
 }
 
-/** @throws `BAD_ARCHIVE` for what is no ZIP, and the errors of `content` as they are. */
-export async function parseDirectory(content: Content): Promise<ParsedDirectory> {
-  const reader = new ContentReader(content);
-  const zip = await fromRandomAccessReaderPromise(reader, content.size, YAUZL_OPTIONS).catch(
-    (error: unknown) => {
-      throw notAZip(error, 'is not a ZIP archive, or not a whole one');
-    },
-  );
-  // yauzl's types take this offset for a boolean.
-  const cursor = () => Number(zip.readEntryCursor);
+/**
+ * Every record between the directory's start and end. The count is only held against them: to
+ * believe a wrong one would lose files without a word.
+ *
+ * @throws `BAD_ARCHIVE`, or an error of `content`.
+ */
+export async function* directoryRecords(
+  content: Content,
+  { start, end, count, isZip64, shift }: DirectoryPlace,
+): AsyncGenerator<DirectoryRecord> {
+  let [at, found] = [start, 0];
+  const unreadable = (cause: string) =>
+    badZip(`is a ZIP whose entry number ${found + 1} cannot be read: ${cause}`);
 
-  async function* records(): AsyncGenerator<Entry> {
-    try {
-      yield* zip.eachEntry();
-    } catch (error) {
-      const reason = error instanceof Error ? `: ${error.message}` : '';
-      throw notAZip(
-        error,
-        `is a ZIP whose entry number ${zip.entriesRead + 1} cannot be read${reason}`,
-      );
-    }
-    await checkEnd();
+  while (at + DIRECTORY_RECORD_LENGTH <= end) {
+    const fixed = await content.read(at, DIRECTORY_RECORD_LENGTH);
+    if (fixed.toString('latin1', 0, 4) !== DIRECTORY_RECORD) break;
+    // A name, extra fields and a comment follow.
+    const more = fixed.readUInt16LE(28) + fixed.readUInt16LE(30) + fixed.readUInt16LE(32);
+    if (at + fixed.length + more > end) throw unreadable('it runs beyond the directory');
+    const record = parseRecord(fixed, await content.read(at + fixed.length, more), unreadable);
+    yield { ...record, offset: record.offset + shift };
+    at += record.length;
+    found++;
   }
 
-  /** yauzl believes the last record's count and offset. Wrong ones would lose files without a word. */
-  async function checkEnd(): Promise<void> {
-    const gap = content.size - zip.comment.length - END_LENGTH - cursor();
-    if (gap === 0) return;
-    const next = gap > 0 ? (await content.read(cursor(), 4)).toString('latin1') : undefined;
-    if (next === DIGITAL_SIGNATURE || (next === ZIP64_END && gap === ZIP64_END_LENGTH)) return;
-    throw fault(
-      'BAD_ARCHIVE',
-      // Old makers let the count wrap at 65,536.
-      next === DIRECTORY_RECORD
-        ? `The ZIP holds more than the ${zip.entryCount} entries it counts.`
-        : "The package's content is not one whole ZIP: its last record does not follow its directory.",
-    );
+  if (found < count) throw unreadable('it is not in the directory');
+  // Makers that lack ZIP64 let the count wrap, or stop at the highest.
+  const hasOverflown = !isZip64 && (count === MAX_16 || count === (found & MAX_16));
+  if (found > count && !hasOverflown) {
+    throw badZip(`is a ZIP that holds more than the ${count} entries it counts`);
   }
-
-  async function findData(from: Content, name: string, offset: number): Promise<number> {
-    // yauzl's own entries are not kept: each holds several buffers.
-    const entry = Object.assign(new Entry(), {
-      relativeOffsetOfLocalHeader: offset,
-      compressedSize: 0,
-    });
-    reader.content = from;
-    try {
-      return (await zip.readLocalFileHeaderPromise(entry, { minimal: true })).fileDataStart;
-    } catch (error) {
-      if (error instanceof ReadFailure) throw error.cause;
-      throw badEntry(name, 'has a broken header.', error);
-    }
+  if (at !== end && !(await startsWith(content, at, DIGITAL_SIGNATURE))) {
+    throw notOneZip('its last record does not follow its directory');
   }
-
-  return { offset: cursor(), count: zip.entryCount, records: records(), findData };
 }
 
-function notAZip(error: unknown, problem: string): unknown {
-  if (error instanceof ReadFailure) return error.cause;
-  return fault('BAD_ARCHIVE', `The package's content ${problem}.`, { cause: error });
+function parseRecord(
+  fixed: Buffer,
+  rest: Buffer,
+  unreadable: (cause: string) => Error,
+): DirectoryRecord {
+  const flags = fixed.readUInt16LE(8);
+  if (flags & STRONG_ENCRYPTION_FLAG) throw unreadable('it has strong encryption');
+  const nameLength = fixed.readUInt16LE(28);
+  const extraFields = parseFields(rest.subarray(nameLength, nameLength + fixed.readUInt16LE(30)));
+
+  // 4.5.3: each value that is too large for its place is in the ZIP64 field, in the order below.
+  let zip64 = extraFields.get(ZIP64_FIELD);
+  function wide(place: number): number {
+    const value = fixed.readUInt32LE(place);
+    if (value !== MAX_32 || !zip64) return value;
+    if (zip64.length < 8) throw unreadable('its ZIP64 field is too short');
+    const large = Number(zip64.readBigUInt64LE());
+    zip64 = zip64.subarray(8);
+    return large;
+  }
+
+  return {
+    length: fixed.length + rest.length,
+    host: fixed.readUInt8(5),
+    flags,
+    method: fixed.readUInt16LE(10),
+    dosTime: fixed.readUInt16LE(12),
+    dosDate: fixed.readUInt16LE(14),
+    checksum: fixed.readUInt32LE(16),
+    size: wide(24),
+    compressedSize: wide(20),
+    offset: wide(42),
+    attributes: fixed.readUInt32LE(38),
+    name: rest.subarray(0, nameLength),
+    extraFields,
+  };
+}
+
+/** 4.5.1. A field that overruns is left out, since some makers put other bytes here. */
+function parseFields(bytes: Buffer): Map<number, Buffer> {
+  const fields = new Map<number, Buffer>();
+  for (let at = 0, end; at + 4 <= bytes.length; at = end) {
+    const id = bytes.readUInt16LE(at);
+    end = at + 4 + bytes.readUInt16LE(at + 2);
+    if (end <= bytes.length && !fields.has(id)) fields.set(id, bytes.subarray(at + 4, end));
+  }
+  return fields;
+}
+
+/** 4.3.7: where the data starts that follows the header at `offset`, if there is a header. */
+export async function dataStart(content: Content, offset: number): Promise<number | undefined> {
+  const header = await content.read(offset, HEADER_LENGTH);
+  if (header.toString('latin1', 0, 4) !== ENTRY_HEADER) return undefined;
+  return offset + HEADER_LENGTH + header.readUInt16LE(26) + header.readUInt16LE(28);
 }

@@ -1,1 +1,0 @@
-export { codeOf, withPath } from '../node/fs/path-errors.js';
