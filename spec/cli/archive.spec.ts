@@ -102,6 +102,61 @@ describe('sealpack, with folders,', () => {
     });
   });
 
+  describe('on a pipe,', () => {
+    const sealing = encrypt(makeZip(['a', 'css/b']), { to });
+
+    it('lists and extracts', async () => {
+      const options = { input: await sealing };
+      expect(expectSuccess(await cli(`list ${KEY}`, options)).stdout).to.include(' css/b\n');
+      expectSuccess(await cli(`extract - css -o out ${KEY}`, options));
+      expect([added(), readTree(path('out'))]).to.eql([['out'], { 'css/b': 'content' }]);
+    });
+
+    it('gives nothing of a package whose end is missing', async () => {
+      const options = { input: (await sealing).subarray(0, -1) };
+      expectExit(await cli(`extract -o out ${KEY}`, options), 1, /TRUNCATED/);
+      expect(added()).to.eql([]);
+    });
+  });
+
+  describe('extract, with names,', () => {
+    beforeEach(() => writeArchive(['a', 'ab', 'css/b', 'css/deep/c', 'css2/d']));
+
+    it('takes a file, or a folder and all below it', async () => {
+      expectSuccess(await cli(`extract sealed a ./css/ -o out ${KEY}`));
+      expect(readTree(path('out'))).to.have.keys('a', 'css/b', 'css/deep/c');
+    });
+
+    it('refuses a name that chooses nothing', async () => {
+      expectExit(await cli(`extract sealed a cs -o out ${KEY}`), 1, /no file or folder "cs"/);
+      expect(added()).to.eql(['sealed']);
+    });
+  });
+
+  describe('extract --replace', () => {
+    beforeEach(async () => {
+      await writeArchive(['a']);
+      writeTree(path('out'), { 'keys/other.key': key, old: 'old' });
+    });
+
+    it('takes the place of a folder', async () => {
+      expectSuccess(await cli(`extract sealed -o out --replace ${KEY}`));
+      expect([added(), readTree(path('out'))]).to.eql([['out', 'sealed'], { a: 'content' }]);
+    });
+
+    it('refuses a folder that holds a key file, or the package behind stdin', async () => {
+      write('out/sealed', read('sealed'));
+      const before = readTree(path('out'));
+      const line = 'extract sealed -o out --replace --key out/keys/other.key';
+      expectExit(await cli(line), 1, /out holds out\/keys\/other.key.*SAME_FILE/);
+      if (process.platform === 'linux') {
+        const result = await sh(`sealpack extract -o out --replace ${KEY} < out/sealed`);
+        expectExit(result, 1, /SAME_FILE/);
+      }
+      expect(readTree(path('out'))).to.eql(before);
+    });
+  });
+
   describe('on a terminal', () => {
     needsTerminal();
 

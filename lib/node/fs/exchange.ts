@@ -4,7 +4,7 @@
 //   at the target   aside     meaning                            the next call
 //   old             -         nothing has happened               -
 //   -               old       killed between the two renames     `recover` puts the old one back
-//   new             old       killed before the old one went     removes the old one
+//   new             old       killed just after them             removes the old one
 //
 // Every step is one rename, and a folder is renamed to a temporary name before it is removed. So
 // whatever is at the target or aside is whole, however several processes interleave.
@@ -13,7 +13,6 @@ import { existsSync, renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from './path-errors.js';
 import { removeTreeNow } from './remove-tree.js';
-import { stage, temporaryIn } from './staging.js';
 
 /** Each further attempt means that another process got in between two of our renames. */
 const MAX_ATTEMPTS = 100;
@@ -35,53 +34,45 @@ export function recover(target: string): void {
   }
 }
 
-/** Leaves `fresh` at `target`, and what was there aside. After an error, the old folder is back. */
-export function exchange(fresh: string, target: string): void {
+/**
+ * Leaves `fresh` at `target`, and what was there at `waste`, for the caller to remove. After an
+ * error, the old folder is back.
+ */
+export function exchange(fresh: string, target: string, waste: string): void {
   const aside = asideOf(target);
-  const outdated: string[] = [];
-  try {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        if (existsSync(aside) && existsSync(target)) {
-          const temporary = temporaryIn(dirname(target));
-          if (move(aside, temporary)) outdated.push(temporary);
-        }
-        move(target, aside);
-        renameSync(fresh, target);
-        return;
-      } catch (error) {
-        const isRival = isTaken(error);
-        if (!isRival) recover(target);
-        if (!isRival || attempt === MAX_ATTEMPTS) throw error;
-      }
+  function dropAside(): void {
+    if (!existsSync(aside) || !existsSync(target)) return;
+    removeTreeNow(waste);
+    moveIfPresent(aside, waste);
+  }
+
+  for (let attempt = 1; ; attempt++) {
+    try {
+      dropAside();
+      moveIfPresent(target, aside);
+      renameSync(fresh, target);
+      break;
+    } catch (error) {
+      recover(target);
+      if (!isTaken(error) || attempt === MAX_ATTEMPTS) throw error;
     }
-  } finally {
-    for (const path of outdated) removeTreeNow(path);
+  }
+  try {
+    dropAside();
+  } catch {
+    // The new folder is in place, and the next call removes the old one.
   }
 }
 
-/** Call it once the new folder is durable. It cannot fail: the new folder is in place. */
-export async function removeOld(target: string): Promise<void> {
-  const aside = asideOf(target);
-  if (!existsSync(aside) || !existsSync(target)) return;
-  await stage(dirname(target), (temporary) => move(aside, temporary)).then(
-    (old) => old.discard(),
-    () => undefined,
-  );
-}
-
-/** @returns Whether there was anything to move. */
-function move(from: string, to: string): boolean {
+function moveIfPresent(from: string, to: string): void {
   try {
     renameSync(from, to);
-    return true;
   } catch (error) {
-    if (codeOf(error) === 'ENOENT') return false;
-    throw error;
+    if (codeOf(error) !== 'ENOENT') throw error;
   }
 }
 
-/** Windows answers EPERM instead, after which the caller tries again in any case. */
+/** Whether a rename found a folder with content in its way. */
 export function isTaken(error: unknown): boolean {
   return codeOf(error) === 'ENOTEMPTY' || codeOf(error) === 'EEXIST';
 }

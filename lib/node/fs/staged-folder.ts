@@ -4,7 +4,7 @@ import { chmod, chown, opendir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { fault } from '../../errors.js';
 import { isRecord } from '../../util/arguments.js';
-import { exchange, isTaken, recover, removeOld } from './exchange.js';
+import { exchange, isTaken, recover } from './exchange.js';
 import { isSameFile, realPath } from './identity.js';
 import { followLinks } from './links.js';
 import { statIfPresent } from './output.js';
@@ -82,6 +82,8 @@ export async function fillFolder(
     throw unfit(String(codeOf(error)), path, problem, error);
   });
   const root = staging.temporary;
+  // A name for the folder that is replaced, so that the exit hook knows of it in time.
+  const waste = await stage(parent, () => undefined);
   try {
     await fill(root);
     if (existing) await inheritAccess(root, existing);
@@ -90,7 +92,7 @@ export async function fillFolder(
     await staging.commit(() =>
       whileInUse(() => {
         signal?.throwIfAborted();
-        moveIntoPlace(root, destination);
+        moveIntoPlace(root, destination, waste.temporary);
       }),
     );
   } catch (error) {
@@ -98,8 +100,9 @@ export async function fillFolder(
     // Users know the target's name, not the temporary folder's.
     const place = isRecord(error) ? String(error.path) : '';
     throw place.startsWith(root) ? naming(error, path + place.slice(root.length)) : error;
+  } finally {
+    await waste.discard();
   }
-  await removeOld(target);
 }
 
 async function hasContent(path: string): Promise<boolean> {
@@ -126,9 +129,9 @@ async function inheritAccess(root: string, existing: BigIntStats): Promise<void>
 }
 
 /** Synchronous, so that the clean-up at exit cannot have removed a part of the folder. */
-function moveIntoPlace(root: string, { path, target, replace }: Destination): void {
+function moveIntoPlace(root: string, { path, target, replace }: Destination, waste: string): void {
   try {
-    if (replace) exchange(root, target);
+    if (replace) exchange(root, target, waste);
     else {
       // Windows does not rename onto an empty folder.
       if (process.platform === 'win32') removeIfPresent(target);
