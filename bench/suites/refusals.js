@@ -14,9 +14,9 @@ import { post } from '../support/raw-post.js';
 import { alternate, pathOf } from '../support/run.js';
 
 const RELEASE = '2f15adf';
-const ROUNDS = scaled(15, 7);
-const ROUND_MS = scaled(1000, 400);
-const WARMING_MS = 2000;
+const ROUNDS = scaled(11, 5);
+const ROUND_MS = scaled(400, 300);
+const WARMING_MS = scaled(1500, 500);
 
 async function wrongFiles(keys) {
   const content = randomBytes(4 * MiB);

@@ -32,18 +32,22 @@ export async function handle(
   const verified = new VerifiedBody(accepted);
   const body = new BodyStream(verified, stallTimeout);
   let response: unknown;
+  let handled: HandledFetch | undefined;
   try {
     response = await handler({ header: accepted.header, body: body.stream });
     verified.throwIfFailed();
     if (!isResponse(response)) {
       throw new TypeError(`The handler must return a Response; it returned ${kindOf(response)}.`);
     }
-    if (verified.isWhole || response.status >= 400) return settled(response);
-    return await holdBack(response, body, verified);
+    const isFinal = verified.isWhole || response.status >= 400;
+    handled = isFinal ? settled(response) : await holdBack(response, body, verified);
+    return handled;
   } catch (error) {
     cancelUnsent(response, error).catch(() => undefined);
     verified.throwIfFailed();
     throw error;
+  } finally {
+    void Promise.resolve(handled?.streaming).then(() => verified.close());
   }
 }
 

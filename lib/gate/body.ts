@@ -2,6 +2,7 @@
 import { outputOf, type Started } from '../core/operation.js';
 import { deferred } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
+import { cutOff } from './deadlines.js';
 
 /** Gives the verified bytes, and remembers how they ended: a handler may hide or wrap an error. */
 export class VerifiedBody implements AsyncIterableIterator<Bytes> {
@@ -45,6 +46,13 @@ export class VerifiedBody implements AsyncIterableIterator<Bytes> {
       this.#end.reject(error);
       throw error;
     }
+  }
+
+  /** Frees the threads and memory of a body that is left half read. Any later read of it fails. */
+  close(): void {
+    if (this.#isWhole) return;
+    this.#failure ??= { error: cutOff() };
+    this.#pieces.return(undefined).catch(() => undefined);
   }
 
   [Symbol.asyncIterator](): this {

@@ -116,6 +116,7 @@ async function handle(
   } finally {
     // The response can close before a read notices that the client has gone.
     body.destroy(hasBrokenOff(request) ? cutOff() : undefined);
+    verified.close();
   }
 }
 

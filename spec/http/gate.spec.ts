@@ -1,5 +1,6 @@
 // What only sealpack/http does. spec/gate/every-gate.spec.ts has the rest.
-import { createServer } from 'node:http';
+import { createServer, IncomingMessage, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import { PassThrough, pipeline, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -212,6 +213,17 @@ describe('the gate on HTTP/1.1', () => {
     expect((await response.json()).code).to.equal('ERR_SEALPACK_BODY_TAMPERED');
     const headers = Object.fromEntries(response.headers);
     expect(headers).to.include(kept).and.not.to.have.any.keys(Object.keys(dropped));
+  });
+
+  it('takes a request that an adapter has made, with no connection behind it', async () => {
+    const request = Object.assign(new IncomingMessage(new Socket()), { method: 'POST' });
+    request.push(good);
+    request.push(null);
+    const response = new ServerResponse(request);
+    await createGate({ key, limits: { maxSize: MiB } }).receive(request, response, ({ body }) =>
+      buffer(body).then(() => response.writeHead(201).end()),
+    );
+    expect(response.statusCode).to.equal(201);
   });
 
   it('answers HEAD and preflights on a server with rejectNonStandardBodyWrites', async () => {

@@ -38,6 +38,8 @@ export function declaredLength(stream: object): number {
 
 /** The streams of node:http2 end cleanly even when the other side has given up. */
 export function wasReset(stream: object): boolean {
+  // HTTP/1 reports a break as an error, and calls any request that an adapter has made `aborted`.
+  if ('httpVersionMajor' in stream && stream.httpVersionMajor !== 2) return false;
   if ('aborted' in stream && stream.aborted === true) return true;
   // A request that has been answered is never `aborted`, and only its stream has the code.
   const inner: unknown = 'stream' in stream ? stream.stream : undefined;

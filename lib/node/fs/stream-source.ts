@@ -38,7 +38,7 @@ export function takeStream(stream: ByteStream): StreamSource {
 
 /** Whether a value is one of Node's streams, or a copy of them such as `readable-stream`. */
 export function isNodeStream(value: unknown): value is Readable {
-  return isRecord(value) && 'read' in value && 'on' in value;
+  return isRecord(value) && 'read' in value && 'pipe' in value;
 }
 
 /** Halts a stream, and reads it on demand. Unlike `pipeline`, it leaves a socket open for an answer. */
@@ -79,10 +79,15 @@ function cursorOf(stream: unknown): Cursor {
   if (!isAsyncIterable(stream)) {
     throw new TypeError('"source" must be a Node stream, a web stream or an async iterable.');
   }
-  // A look-alike, such as Minipass, is read through its iterator.
-  if (isNodeStream(stream) && '_read' in stream) return nodeCursor(takeNodeStream(stream));
-  const iterator = claim(stream[Symbol.asyncIterator]());
-  return { read: async () => iterator.next(), cancel: () => iterator.return?.() };
+  if (!isNodeStream(stream)) {
+    const iterator = claim(stream[Symbol.asyncIterator]());
+    return { read: async () => iterator.next(), cancel: () => iterator.return?.() };
+  }
+  takeNodeStream(stream);
+  if ('_read' in (stream as object)) return nodeCursor(stream);
+  // A look-alike, such as Minipass, tells only its iterator that it was destroyed.
+  const iterator = stream[Symbol.asyncIterator]();
+  return { read: () => iterator.next(), cancel: () => stream.destroy() };
 }
 
 function webCursor(stream: ReadableStream<unknown>): Cursor {
@@ -100,7 +105,7 @@ function webCursor(stream: ReadableStream<unknown>): Cursor {
   };
 }
 
-function takeNodeStream(stream: Readable): Readable {
+function takeNodeStream(stream: Readable): void {
   // Even one that is refused here may have an error on its way.
   stream.on('error', () => undefined);
   if (stream.readableEnded) throw alreadyRead();
@@ -108,7 +113,6 @@ function takeNodeStream(stream: Readable): Readable {
     throw new TypeError('Node has discarded this request. Read it before you answer it.');
   }
   closeWithConnection(claim(stream));
-  return stream;
 }
 
 /** Two readers would each get a part, and take it for the whole. A web stream has a lock for this. */
