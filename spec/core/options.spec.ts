@@ -78,7 +78,7 @@ describe('the exports', () => {
     'sealpack/web': `${SHARED} upload`,
     'sealpack/http': 'createGate',
     'sealpack/fetch': 'createGate',
-    'sealpack/tus': 'createGate',
+    'sealpack/tus': 'createGate redisLocker',
     'sealpack/zip': 'encryptDirectory openArchive',
     'sealpack/classic': 'ClassicDecryptStream encryptClassic',
   };
