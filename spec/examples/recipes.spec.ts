@@ -445,9 +445,8 @@ describe('the recipe', () => {
 
     it("fails with S3's own error, and closes the source, when S3 refuses", async () => {
       const source = streamOf(Buffer.alloc(64 * MiB));
-      const elsewhere = { ...object, Bucket: 'missing' };
-      const error = await failure(recipes['s3.js'].upload(source, s3.client, elsewhere, writing));
-      expect(error.name).to.equal('NoSuchBucket');
+      s3.failIf = () => true;
+      expect((await failure(upload(source))).name).to.equal('AccessDenied');
       await until(() => source.destroyed);
       expect(source.readableEnded).to.equal(false);
     });

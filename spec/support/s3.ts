@@ -1,111 +1,146 @@
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer, request as forward } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { S3Client } from '@aws-sdk/client-s3';
-import S3rver from 's3rver';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { S3 } from '@aws-sdk/client-s3';
 import { listen } from './helpers.ts';
+import { needs } from './needs.ts';
+import { freePorts } from './ports.ts';
 
 export const Bucket = 'packages';
+const credentials = { accessKeyId: 'test', secretAccessKey: 'test' };
+
+/** With all of this spelled out, the SDK asks no other address for anything. */
+export const configFor = (port) => ({
+  endpoint: `http://127.0.0.1:${port}`,
+  forcePathStyle: true,
+  region: 'us-east-1',
+  defaultsMode: 'standard',
+  credentials,
+});
 
 /**
- * Gives each test an empty s3rver on loopback, as `{ client, config, requests, cutDownloadsAt,
- * failIf }`. What s3rver lacks is added: `If-Match`, and listing and aborting multipart uploads.
+ * Gives each test an empty bucket on SeaweedFS, as `{ client, config, requests, keys() }`. Requests
+ * pass a relay, which a test can steer: `failIf(request)` refuses one, `answerTo(request)` gives
+ * the XML to answer in the bucket's place, and `cutDownloadsAt` breaks off each GET.
  */
 export function useS3() {
   const s3 = {};
-  let directory, server, uploadsFolder;
+  let weed, direct, relay;
 
-  async function likeS3(context, next) {
-    const { method, query, headers } = context;
-    s3.requests.push({ method, query, headers });
-    if (s3.failIf?.(context)) return answerXml(context, 403, { Error: { Code: 'AccessDenied' } });
-    const isMissingFromS3rver =
-      ['GET', 'DELETE'].includes(method) && (query.uploadId || 'uploads' in query);
-    if (isMissingFromS3rver) return manageMultipart(context, uploadsFolder);
-    await next();
-    if (headers['if-match'] && headers['if-match'] !== context.response.get('etag')) {
-      context.status = 412;
-      context.body = '<Error><Code>PreconditionFailed</Code></Error>';
-    } else if (method === 'GET' && s3.cutDownloadsAt) {
-      context.respond = false;
-      const bytes = Buffer.concat(await context.body.toArray());
-      context.res.write(bytes.subarray(0, s3.cutDownloadsAt), () => context.res.destroy());
+  before(async function () {
+    needs(this, 'weed (SeaweedFS)', spawnSync('weed', ['version']).status === 0);
+    this.timeout(120_000);
+    weed = await startWeed();
+    direct = new S3(configFor(weed.port));
+    // It listens before it can store, and after a first write it holds the rest back for a while.
+    for (let stored = 0; stored < 3; await sleep(300)) {
+      weed.throwIfEnded();
+      await direct.createBucket({ Bucket }).catch(() => undefined);
+      if (await direct.putObject({ Bucket, Key: 'up', Body: 'up' }).catch(() => false)) stored++;
     }
+  });
+  after(async () => {
+    direct?.destroy();
+    await weed?.stop();
+  });
+
+  async function contents() {
+    const { Contents = [] } = await direct.listObjectsV2({ Bucket });
+    const { Uploads = [] } = await direct.listMultipartUploads({ Bucket });
+    return { Contents, Uploads };
   }
 
   beforeEach(async () => {
-    directory = mkdtempSync(join(tmpdir(), 'sealpack-s3-'));
-    const app = new S3rver({ directory, silent: true, configureBuckets: [{ name: Bucket }] });
-    app.middleware.unshift(likeS3);
-    await app.configureBuckets();
-    uploadsFolder = app.store.getResourcePath(Bucket, undefined, 'uploads');
-    server = createServer(app.callback());
-    // With all of this spelled out, the SDK asks no other address for anything.
-    const config = {
-      endpoint: `http://127.0.0.1:${await listen(server)}`,
-      forcePathStyle: true,
-      region: 'us-east-1',
-      defaultsMode: 'standard',
-      credentials: { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER' },
-    };
-    const client = new S3Client(config);
-    Object.assign(s3, {
-      client,
-      config,
-      requests: [],
-      cutDownloadsAt: undefined,
-      failIf: undefined,
-    });
+    const { Contents, Uploads } = await contents();
+    for (const { Key } of Contents) await direct.deleteObject({ Bucket, Key });
+    for (const upload of Uploads) await direct.abortMultipartUpload({ Bucket, ...upload });
+
+    relay = createServer((request, response) => pass(s3, weed.port, request, response));
+    const config = configFor(await listen(relay));
+    const steering = { failIf: undefined, answerTo: undefined, cutDownloadsAt: undefined };
+    Object.assign(s3, steering, { client: new S3(config), config, requests: [] });
+  });
+  afterEach(() => {
+    s3.client?.destroy();
+    relay?.close().closeAllConnections();
   });
 
-  afterEach(() => {
-    s3.client.destroy();
-    server.close().closeAllConnections();
-    rmSync(directory, { recursive: true });
-  });
+  /** The bucket's objects, and its open multipart uploads as "KEY (open)". */
+  s3.keys = async () => {
+    const { Contents, Uploads } = await contents();
+    return [...Contents.map(({ Key }) => Key), ...Uploads.map(({ Key }) => `${Key} (open)`)].sort();
+  };
   return s3;
 }
 
-/** ListMultipartUploads, ListParts and AbortMultipartUpload, on the folders that s3rver keeps. */
-function manageMultipart(context, uploadsFolder) {
-  const { uploadId } = context.query;
-  const path = (...names) => join(uploadsFolder, ...names);
-  if (!uploadId) {
-    const Upload = (existsSync(path()) ? readdirSync(path()) : [])
-      .filter((id) => existsSync(path(id, 'key')))
-      .map((UploadId) => ({
-        UploadId,
-        Key: readFileSync(path(UploadId, 'key'), 'utf8'),
-        Initiated: statSync(path(UploadId, 'key')).mtime.toISOString(),
-      }));
-    return answerXml(context, 200, { ListMultipartUploadsResult: { Upload } });
-  }
-  if (!existsSync(path(uploadId))) {
-    return answerXml(context, 404, { Error: { Code: 'NoSuchUpload' } });
-  }
-  if (context.method === 'DELETE') {
-    rmSync(path(uploadId), { recursive: true, maxRetries: 3 });
-    return void (context.status = 204);
-  }
-  const Part = readdirSync(path(uploadId))
-    .filter((name) => name.endsWith('.md5'))
-    .map((name) => ({
-      PartNumber: parseInt(name),
-      ETag: readFileSync(path(uploadId, name), 'utf8'),
-      Size: statSync(path(uploadId, name.replace('.md5', ''))).size,
-    }));
-  answerXml(context, 200, { ListPartsResult: { Part } });
+function pass(s3, port, request, response) {
+  const { method, headers, url: path } = request;
+  const { pathname, searchParams } = new URL(path, 'http://127.0.0.1');
+  const key = pathname.slice(Bucket.length + 2);
+  const seen = { method, headers, key, query: Object.fromEntries(searchParams) };
+  s3.requests.push(seen);
+
+  const isRefused = s3.failIf?.(seen);
+  const xml = isRefused ? '<Error><Code>AccessDenied</Code></Error>' : s3.answerTo?.(seen);
+  if (xml)
+    return request.resume().on('end', () => response.writeHead(isRefused ? 403 : 200).end(xml));
+
+  const onward = forward({ host: '127.0.0.1', port, method, headers, path }, async (answer) => {
+    response.writeHead(answer.statusCode, answer.headers);
+    if (method !== 'GET' || !s3.cutDownloadsAt) return answer.pipe(response);
+    const bytes = Buffer.concat(await answer.toArray());
+    response.write(bytes.subarray(0, s3.cutDownloadsAt), () => response.destroy());
+  });
+  request.pipe(onward.on('error', () => response.destroy()));
+  response.on('close', () => response.writableFinished || onward.destroy());
 }
 
-function answerXml(context, status, document) {
-  const xml = (value) =>
-    typeof value !== 'object'
-      ? value
-      : Object.entries(value)
-          .flatMap(([name, items]) =>
-            [items].flat().map((item) => `<${name}>${xml(item)}</${name}>`),
-          )
-          .join('');
-  Object.assign(context, { status, body: xml(document) });
+async function startWeed() {
+  const folder = mkdtempSync(join(tmpdir(), 'sealpack-s3-'));
+  const { accessKeyId: accessKey, secretAccessKey: secretKey } = credentials;
+  const user = { name: 'test', credentials: [{ accessKey, secretKey }], actions: ['Admin'] };
+  writeFileSync(join(folder, 's3.json'), JSON.stringify({ identities: [user] }));
+
+  const ports = await freePorts(8);
+  const services = ['s3', 'master', 'volume', 'filer'].map((name, at) => [
+    name,
+    ...ports.slice(2 * at),
+  ]);
+  const flags = [
+    '-dir=. -ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false -master.peers=none',
+    '-master.volumeSizeLimitMB=256 -volume.max=100 -volume.minFreeSpace=0',
+    '-s3 -s3.config=s3.json -s3.port.iceberg=0',
+    ...services.map(([name, http, grpc]) => `-${name}.port=${http} -${name}.port.grpc=${grpc}`),
+  ].flatMap((line) => line.split(' '));
+  const child = spawn('weed', ['server', ...flags], {
+    cwd: folder,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  const closed = once(child, 'close');
+  const kill = () => child.kill('SIGKILL');
+  process.once('exit', kill);
+  let log = '';
+  child.stderr.on('data', (text) => (log = (log + text).slice(-2000)));
+
+  return {
+    port: ports[0],
+    throwIfEnded() {
+      if (child.exitCode !== null) throw new Error(`SeaweedFS has ended:\n${log}`);
+    },
+    async stop() {
+      process.off('exit', kill);
+      kill();
+      await closed;
+      rmSync(folder, { recursive: true });
+      // It puts these in /tmp whatever it is told, and takes many seconds to end by itself.
+      for (const [name, http, grpc] of services) {
+        for (const end of [http, `grpc-${grpc}`])
+          rmSync(`/tmp/seaweedfs-${name}-${end}.sock`, { force: true });
+      }
+    },
+  };
 }

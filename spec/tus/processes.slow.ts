@@ -1,4 +1,4 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
@@ -11,7 +11,7 @@ import { upload } from 'sealpack/web';
 import { expectBytes, listen, MiB, refuses, ROOT, until, useFolder } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
-import { needs } from '../support/needs.ts';
+import { useRedis } from '../support/redis.ts';
 import { Bucket, useS3 } from '../support/s3.ts';
 import { offsetOf, stockUpload, tusClient, useCuttingProxy } from '../support/tus.ts';
 
@@ -111,41 +111,23 @@ describe('the resumable gate, in processes of its own', function () {
   });
 
   describe('on S3 with a shared locker, as in the manual', () => {
+    // Before Redis stops, of which they would complain.
+    afterEach(() => Promise.all(children.splice(0).map(kill)));
     const s3 = useS3();
-    const code = (title) =>
-      codeBlocks('docs/resumable.md').find(({ heading }) => heading === title).code;
+    const redis = useRedis();
     let modules, shared, balancer;
 
-    before(function () {
-      needs(this, 'redis-server', spawnSync('redis-server', ['--version']).status === 0);
-      const files = {
-        'shared.js': code('Several machines'),
-        'redis-locker.js': code('A shared locker'),
-      };
-      modules = writeModules(files, ['@redis/client', '@tus/s3-store']);
+    before(() => {
+      const [{ code }] = codeBlocks('docs/stores.md');
+      modules = writeModules({ 'shared.js': code }, ['@redis/client', '@tus/s3-store']);
     });
     after(() => modules?.remove());
 
-    beforeEach(async () => {
-      const probe = createServer();
-      const port = await listen(probe);
-      await once(probe.close(), 'close');
-      const redis = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], {
-        cwd: path(),
-      });
-      let log = '';
-      redis.stdout.on('data', (text) => (log += text));
-      children.push(redis);
-      await until(() => log.includes('Ready to accept'));
+    beforeEach(() => {
       shared = {
         module: pathToFileURL(join(modules.folder, 'shared.js')).href,
-        // s3rver would store the framing of a checksummed stream.
-        s3ClientConfig: {
-          ...s3.config,
-          bucket: Bucket,
-          requestChecksumCalculation: 'WHEN_REQUIRED',
-        },
-        redisUrl: `redis://127.0.0.1:${port}`,
+        s3ClientConfig: { ...s3.config, bucket: Bucket },
+        redisUrl: redis.url,
       };
     });
     afterEach(() => balancer?.close().closeAllConnections());
@@ -179,7 +161,7 @@ describe('the resumable gate, in processes of its own', function () {
       ]);
       const location = await first.create(sealed.length);
       const slow = first.startPatch(location, 0, sealed.length, sealed.subarray(0, 10_000));
-      await until(() => s3.requests.some(({ method }, at) => method === 'PUT' && at > 2));
+      await until(() => s3.requests.some(({ key }) => key.startsWith('header-')));
       expect(offsetOf(await second.head(location))).to.equal(10_000);
       expect(await slow.status).to.equal(423);
     });

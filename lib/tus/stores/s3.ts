@@ -1,6 +1,6 @@
 // `S3Store` of @tus/s3-store. No other file uses its protected members or knows its objects' names.
 // They were checked against the range in package.json's "peerDependencies", and
-// spec/tus/s3-shape.spec.ts fails when they change.
+// spec/tus/stores.spec.ts fails when they change.
 //
 // An upload ID is a record (ID.info), a multipart upload that becomes the object ID when it is
 // whole, and the bytes that are still too few to be a part (ID.part).
@@ -20,7 +20,7 @@ interface Info {
 interface Client {
   abortMultipartUpload(request: object): Promise<unknown>;
   deleteObjects(request: object): Promise<{ Errors?: { Key?: string; Code?: string }[] }>;
-  headObject(request: object): Promise<unknown>;
+  headObject(request: object): Promise<{ ContentLength?: number }>;
   listObjectsV2(request: object): Promise<{
     Contents?: { Key: string; LastModified: Date }[];
     NextContinuationToken?: string;
@@ -76,11 +76,15 @@ export class StoreInS3 extends Store<S3Store> {
     };
   }
 
-  /** `getUpload` takes any failure to read the record for a missing upload. */
   override find(id: string): Promise<Upload | undefined> {
     return this.#uncached(id, async () => {
+      // `getUpload` takes any failure to read the record for a missing upload.
       if (!(await unlessMissing(this.tus.getMetadata(id)))) return undefined;
-      return super.find(id);
+      const upload = await super.find(id);
+      if (!upload) throw new Error("The bucket gave an upload's record once, but not twice.");
+      // Once the parts are joined, SeaweedFS lists none, where S3 says that the listing is gone.
+      if (upload.offset === 0) upload.offset = (await this.#joinedLength(id)) ?? 0;
+      return upload;
     });
   }
 
@@ -88,8 +92,15 @@ export class StoreInS3 extends Store<S3Store> {
     return this.#uncached(id, () => super.declareLength(id, length));
   }
 
-  override append(id: string, offset: number, source: Readable): Promise<number> {
-    return this.#uncached(id, () => super.append(id, offset, source));
+  override async append(id: string, offset: number, source: Readable): Promise<number> {
+    try {
+      return await this.#uncached(id, () => super.append(id, offset, source));
+    } catch (error) {
+      // A lifecycle rule has aborted it. Its record alone would fail every request until it expired.
+      const isAborted = isCalled(error, 'NoSuchUpload') && !(await this.#joinedLength(id));
+      if (isAborted) await this.remove(id);
+      throw error;
+    }
   }
 
   /**
@@ -139,6 +150,11 @@ export class StoreInS3 extends Store<S3Store> {
     if (whole) return whole;
     await this.append(id, size, Readable.from([]));
     return super.open(id, size);
+  }
+
+  async #joinedLength(Key: string): Promise<number | undefined> {
+    const { client, bucket: Bucket } = this.tus;
+    return (await unlessMissing(client.headObject({ Bucket, Key })))?.ContentLength;
   }
 
   #record(name: string): Promise<Info | undefined> {
@@ -205,8 +221,11 @@ async function unlessMissing<T>(request: Promise<T>): Promise<T | undefined> {
   try {
     return await request;
   } catch (error) {
-    const names: unknown[] = isRecord(error) ? [error.name, error.Code] : [];
-    if (['NoSuchKey', 'NoSuchUpload', 'NotFound'].some((name) => names.includes(name))) return;
+    if (isCalled(error, 'NoSuchKey', 'NoSuchUpload', 'NotFound')) return;
     throw error;
   }
+}
+
+function isCalled(error: unknown, ...names: unknown[]): boolean {
+  return isRecord(error) && (names.includes(error.name) || names.includes(error.Code));
 }
