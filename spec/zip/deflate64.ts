@@ -1,9 +1,9 @@
 // Writes Deflate64 with the fixed codes of RFC 1951, section 3.2.6. It differs from Deflate in two
 // things: length code 285 has 16 extra bits, and distance codes 30 and 31 reach back 64 KiB.
 
-/** A step is text, bytes, or a match `[length, distance]`. Gives the `data`, and it `packed`. */
+/** A step is text, bytes, or a match `[length, distance]`. */
 export function deflate64(steps) {
-  const [data, packed] = [[], []];
+  const packed = [];
   let bits = 0;
   const bit = (value) => (packed[bits >> 3] = (packed[bits >> 3] ?? 0) | (value << (bits++ & 7)));
   function number(value, width) {
@@ -19,12 +19,10 @@ export function deflate64(steps) {
     const extraBits = Math.max(0, 30 - Math.clz32(distance - 1));
     code(2 * extraBits + ((distance - 1) >> extraBits), 5);
     number(distance - 1, extraBits);
-    for (let copied = 0; copied < length; copied++) data.push(data.at(-distance));
   }
   function literal(byte) {
     if (byte < 144) code(0x30 + byte, 8);
     else code(0x190 + byte - 144, 9);
-    data.push(byte);
   }
 
   number(0b011, 3); // The last block, with fixed codes.
@@ -33,5 +31,15 @@ export function deflate64(steps) {
     else for (const byte of Buffer.from(step)) literal(byte);
   }
   code(0, 7);
-  return { data: Buffer.from(data), packed: Buffer.from(packed) };
+  return Buffer.from(packed);
+}
+
+/** What those steps stand for. */
+export function dataOf(steps) {
+  const data = [];
+  for (const step of steps) {
+    if (!Array.isArray(step)) for (const byte of Buffer.from(step)) data.push(byte);
+    else for (let copied = 0; copied < step[0]; copied++) data.push(data.at(-step[1]));
+  }
+  return Buffer.from(data);
 }

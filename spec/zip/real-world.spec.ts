@@ -6,7 +6,7 @@ import { encrypt } from 'sealpack';
 import { openArchive } from 'sealpack/zip';
 import { expectBytes, flip, MiB, plaintext, refuses, useFolder } from '../support/helpers.ts';
 import { needsUnix } from '../support/unix.js';
-import { deflate64 } from './deflate64.ts';
+import { dataOf, deflate64 } from './deflate64.ts';
 import {
   archiveOf,
   DOS,
@@ -222,7 +222,13 @@ describe('a ZIP from the real world', () => {
     const noise = plaintext(60_000);
     // Lengths and distances that Deflate does not have.
     const steps = [noise, [65_538, 60_000], [259, 32_769], 'end', [3, 65_536]];
-    const entryOf = (parts, more) => ({ name: 'a', method: 9, ...deflate64(parts), ...more });
+    const entryOf = (parts, more) => ({
+      name: 'a',
+      method: 9,
+      data: dataOf(parts),
+      packed: deflate64(parts),
+      ...more,
+    });
 
     it('reads long matches from far back, in several entries at once', async () => {
       const entries = ['a', 'b', 'c', 'd', 'e'].map((name) => entryOf(steps, { name }));
@@ -238,7 +244,7 @@ describe('a ZIP from the real world', () => {
     });
 
     for (const [what, more, message] of [
-      ['data that is cut', { packed: deflate64(steps).packed.subarray(0, -4) }, /be inflated/],
+      ['data that is cut', { packed: deflate64(steps).subarray(0, -4) }, /be inflated/],
       ['data that is none', { packed: Buffer.of(0xff, 0xff) }, /cannot be inflated/],
       ['more bytes than declared', { size: 10 }, /more than the 10 bytes|cannot be inflated/],
       [

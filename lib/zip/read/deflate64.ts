@@ -1,29 +1,33 @@
 // Deflate64, which Windows Explorer uses for large files and Node's zlib lacks. zip.js has it, but
 // only for the entries of a ZIP, so it is shown a ZIP that has just this entry.
 import type { Reader } from '@zip.js/zip.js/index-native.min.js';
+import { joined } from '../joined.js';
 import { badEntry } from '../names.js';
 import { pauses } from '../pauses.js';
 import { DEFLATE64, directoryEnd, directoryRecord, entryHeader } from '../records.js';
 import type { ZipEntry } from './entry.js';
 
-/** zip.js inflates all that it is given in one step, and Deflate64 can grow 29,000-fold. */
-const SLICE = 512;
+const SETTINGS = {
+  // zip.js inflates this many bytes in one step, and Deflate64 can make 29,000 of each.
+  chunkSize: 1024,
+  useWebWorkers: false,
+  // With a limit, an entry would wait for others, whose takers may be slow.
+  maxWorkers: Number.MAX_SAFE_INTEGER,
+};
 
 /** @throws `BAD_ARCHIVE`, or an error of `packed`. */
 export async function* inflate64(
-  packed: AsyncIterable<Buffer>,
+  packed: AsyncIterator<Buffer>,
   entry: ZipEntry,
 ): AsyncGenerator<Buffer> {
   // This build fetches nothing, and shares no settings with the package's main entry point.
   const zipJs = await import('@zip.js/zip.js/index-native.min.js');
-  // With a limit, an entry would wait for others, whose takers may be slow.
-  zipJs.configure({ useWebWorkers: false, maxWorkers: Number.MAX_SAFE_INTEGER });
+  zipJs.configure(SETTINGS);
 
   let failure: { error: unknown } | undefined;
-  const slices = slicesOf(packed);
   const data = new ReadableStream<Uint8Array>({
     async pull(controller) {
-      const next = await slices.next().catch((error: unknown) => {
+      const next = await packed.next().catch((error: unknown) => {
         failure = { error };
         throw error;
       });
@@ -43,24 +47,16 @@ export async function* inflate64(
     const inflating = inflateTo(writable);
     // zip.js ends the output itself, unless it fails before it has begun.
     inflating.catch((error: unknown) => writable.abort(error)).catch(() => undefined);
-    for await (const { buffer, byteOffset, length } of readable) {
-      yield Buffer.from(buffer, byteOffset, length);
+    const pause = pauses(undefined);
+    for await (const piece of joined(readable)) {
+      yield piece;
+      await pause();
     }
     await inflating;
   } catch (error) {
     throw failure
       ? failure.error
       : badEntry(entry.path, 'is damaged: it cannot be inflated.', error);
-  }
-}
-
-async function* slicesOf(packed: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const pause = pauses(undefined);
-  for await (const piece of packed) {
-    for (let offset = 0; offset < piece.length; offset += SLICE) {
-      yield piece.subarray(offset, offset + SLICE);
-      await pause();
-    }
   }
 }
 

@@ -1,6 +1,7 @@
 // A folder as a ZIP: listed and checked first, and then read only as fast as the ZIP is taken.
 import { Readable } from 'node:stream';
 import { toPath } from '../../node/fs/input.js';
+import { joined } from '../joined.js';
 import { zipSettings, type CreateZipOptions, type ZipSettings } from './options.js';
 import { scanFolder, type Found } from './scan-folder.js';
 import { storedSize, writeZip } from './write-zip.js';
@@ -48,7 +49,7 @@ export async function zipStream(
 
   // Unlike Readable.from, this also stops work that has yet to give a byte: a large file's checksum.
   const stop = new AbortController();
-  const blocks = writeZip(entries, { ...settings, signal: stop.signal });
+  const blocks = joined(writeZip(entries, { ...settings, signal: stop.signal }));
   const abort = () => stream.destroy(signal?.reason as Error);
   const stream: Readable = new Readable({
     read() {

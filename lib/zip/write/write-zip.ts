@@ -23,8 +23,6 @@ import { blocksOf, hasChanged } from './source-file.js';
 
 /** Files of less than a block are read and deflated ahead of their turn, this many at once. */
 const FILES_AT_ONCE = 16;
-/** Smaller pieces are joined, since each would cost a write. */
-const LEAST_PIECE = 128 * 1024;
 
 interface Packer extends Pick<ZipSettings, 'compress' | 'signal'> {
   /** Told of each further part of a file that has gone into the ZIP. */
@@ -36,27 +34,6 @@ interface Packed {
   readonly entry: Found;
   readonly packing: Packing;
   readonly data: Iterable<Buffer> | AsyncIterable<Buffer>;
-}
-
-/**
- * Each piece is the taker's to keep.
- *
- * @throws `SIZE_MISMATCH` if a file has changed since the scan, or an error of the system.
- */
-export async function* writeZip(
-  entries: readonly Found[],
-  settings: ZipSettings,
-): AsyncGenerator<Buffer> {
-  let held: Buffer[] = [];
-  let length = 0;
-  for await (const piece of piecesOf(entries, settings)) {
-    held.push(piece);
-    length += piece.length;
-    if (length < LEAST_PIECE) continue;
-    yield held.length === 1 ? piece : Buffer.concat(held);
-    [held, length] = [[], 0];
-  }
-  if (length > 0) yield Buffer.concat(held);
 }
 
 /** The length of what `writeZip` gives if it does not compress. */
@@ -75,7 +52,11 @@ export async function storedSize(
   return offset + directorySize + directoryEnd(entries.length, offset, directorySize).length;
 }
 
-async function* piecesOf(entries: readonly Found[], settings: ZipSettings): AsyncGenerator<Buffer> {
+/** @throws `SIZE_MISMATCH` if a file has changed since the scan, or an error of the system. */
+export async function* writeZip(
+  entries: readonly Found[],
+  settings: ZipSettings,
+): AsyncGenerator<Buffer> {
   const { compress, signal, onProgress } = settings;
   const total = entries.reduce((sum, { size }) => sum + size, 0);
   let bytes = 0;
