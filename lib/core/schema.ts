@@ -32,7 +32,7 @@ export async function applySchema<H extends Header<unknown>, M>(
   // Decoded again, because the header's own is frozen and some schemas write to their input.
   const result = await schema.validate(decodeMetadata(manifest.metadata, limits));
   if (result.issues) throw fault('REJECTED', describe(result.issues), { cause: result.issues });
-  return Object.freeze({ ...header, metadata: frozenCopy(result.value) }) as H & Header<M>;
+  return Object.freeze({ ...header, metadata: frozenCopy(result.value) });
 }
 
 /**
