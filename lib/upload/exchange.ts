@@ -4,7 +4,7 @@ import { DROPPED_HEADER, STATE_HEADER, TUS_HEADER, TUS_VERSION } from '../gate/r
 import { abortable } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
 import { throwIfLocal, type Client } from './client.js';
-import { absolute, send, withUrl } from './send.js';
+import { absolute, dropCredentials, send, withUrl } from './send.js';
 import type { Watcher } from './watcher.js';
 
 /** After this long with no sign of life, a connection counts as dead. */
@@ -189,9 +189,8 @@ function droppedBody(): ReadableStream {
 /** As at a redirect, credentials in headers do not follow an upload to another origin. */
 function headersFor(url: string | URL, client: Client, own: Record<string, string> = {}): Headers {
   const headers = new Headers(client.headers);
-  const isElsewhere = absolute(url).origin !== absolute(client.url).origin;
-  const secrets = isElsewhere ? ['authorization', 'proxy-authorization', 'cookie'] : [];
-  for (const name of ['content-type', ...secrets]) headers.delete(name);
+  if (absolute(url).origin !== absolute(client.url).origin) dropCredentials(headers);
+  headers.delete('content-type');
   for (const [name, value] of Object.entries(own)) headers.set(name, value);
   headers.set(TUS_HEADER, TUS_VERSION);
   return headers;

@@ -3,6 +3,7 @@ import { createClient } from '@redis/client';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
 import { redisLocker } from 'sealpack/tus';
+import { upload } from 'sealpack/web';
 import { script } from '../support/cli.ts';
 import { failure, plaintext, seal, until } from '../support/helpers.ts';
 import { useRedis } from '../support/redis.ts';
@@ -140,6 +141,21 @@ describe('redisLocker', () => {
         await redis.start();
         await until(async () => (await client.get('lock:a').catch(ignore)) === token);
         await until(() => first.asked);
+      });
+
+      it('lets an upload go on, and be handled once, after Redis was away', async () => {
+        const server = await serve({ locker: redisLocker(client), stallTimeout: 500 });
+        let back;
+        server.intercept = async ({ headers }) => {
+          if (headers['upload-offset'] === '50000' && !back) await redis.stop();
+        };
+        await upload(new Blob([sealed]), server.url, {
+          chunkSize: 50_000,
+          retryDelays: Array(100).fill(50),
+          onStatus: ({ phase }) => phase === 'retrying' && (back ??= redis.start()),
+        });
+        expect(back).to.be.a('promise');
+        expect(server.handled).to.have.length(1);
       });
 
       it('hands an upload from a slow client of one gate to another gate', async () => {

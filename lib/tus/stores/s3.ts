@@ -81,9 +81,10 @@ export class StoreInS3 extends Store<S3Store> {
       // `getUpload` takes any failure to read the record for a missing upload.
       if (!(await unlessMissing(this.tus.getMetadata(id)))) return undefined;
       const upload = await super.find(id);
-      if (!upload) throw new Error("The bucket gave an upload's record once, but not twice.");
+      // Another request may have emptied the cache in between, so that the record was read again.
+      if (!upload && (await this.#record(id))) throw new Error('The bucket failed for a moment.');
       // Once the parts are joined, SeaweedFS lists none, where S3 says that the listing is gone.
-      if (upload.offset === 0) upload.offset = (await this.#joinedLength(id)) ?? 0;
+      if (upload?.offset === 0) upload.offset = (await this.#joinedLength(id)) ?? 0;
       return upload;
     });
   }
