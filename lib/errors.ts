@@ -69,7 +69,8 @@ export class SealpackError extends Error {
   static override [Symbol.hasInstance](value: unknown): boolean {
     if (Function.prototype[Symbol.hasInstance].call(this, value)) return true;
     const isError = Object.prototype.toString.call(value) === '[object Error]';
-    if (this !== SealpackError || !isError) return false;
+    // A subclass has no copies. To name the class in here would make bundlers rename it.
+    if (Object.getPrototypeOf(this) !== Error || !isError) return false;
     const { name, code } = value as { name: unknown; code: unknown };
     return name === 'SealpackError' && typeof code === 'string';
   }

@@ -226,6 +226,11 @@ export interface ReadOptions<H extends Header<unknown> = Header, C = unknown> {
   /** Demands a signature by one of these keys. `'anyone'` says on purpose that none is needed. */
   signedBy?: OneOrMany<SenderKeys> | SenderResolver<C> | undefined;
   /**
+   * Keys, lists or key ids whose signatures are refused, whatever `signedBy` says. It may be empty.
+   * A function is asked for each signed package.
+   */
+  revokedSigners?: OneOrMany<SenderKeys> | SenderResolver<C> | undefined;
+  /**
    * A Standard Schema, such as one of Zod, Valibot or ArkType. It runs after every built-in check,
    * and its output becomes `header.metadata`. A failure is `REJECTED`, and names the fields.
    */
@@ -257,6 +262,10 @@ export interface RekeyOptions<M = Metadata> extends DecryptOptions<M> {
   /** The new recipients, in place of all the old ones. Give this or `newPassphrase`. */
   to?: EncryptOptions['to'];
   newPassphrase?: string | undefined;
+  /** Keeps the old recipients, so that `to` adds to them. */
+  keepRecipients?: boolean | undefined;
+  /** Keys, key ids or entries of `header.recipients` to take out. The other recipients stay. */
+  removeRecipients?: OneOrMany<KeyInput | Header['recipients'][number]> | undefined;
 }
 
 /** Anything that can be read at an offset, such as an object in S3. */

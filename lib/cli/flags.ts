@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { KEY_ID } from '../keys/thumbprint.js';
 import type { KeyType } from '../types.js';
 import { UsageError } from './terminal/report.js';
 
@@ -13,6 +14,10 @@ export interface Flags {
   key?: string[];
   signWith?: string;
   signedBy?: string[];
+  revoked?: string[];
+  add?: string[];
+  remove?: string[];
+  inPlace?: boolean;
   meta?: string[];
   metaFile?: string;
   privateMeta?: string[];
@@ -34,6 +39,8 @@ const SIDE_FILES = [
   ['key', '--key', 'key'],
   ['signWith', '--sign-with', 'key'],
   ['signedBy', '--signed-by', 'key'],
+  ['revoked', '--revoked', 'key'],
+  ['add', '--add', 'key'],
   ['metaFile', '--meta-file', 'JSON'],
   ['privateMetaFile', '--private-meta-file', 'JSON'],
   ['excludeFrom', '--exclude-from', 'pattern'],
@@ -47,13 +54,15 @@ const LIKE_CONTENT = /-----|[{<\n]|^[^.]{32,}$|[\w+=-]{40}|[\w+/=-]{100}|.{256}/
 
 /** The files that a command reads besides its input. None may be its output. */
 export function sideFiles(flags: Flags): string[] {
-  return SIDE_FILES.flatMap(([name]) => flags[name] ?? []);
+  return [...SIDE_FILES.map(([name]) => flags[name]), flags.remove].flatMap((paths) => paths ?? []);
 }
 
 /** Call it before any side file is opened: the system's error would print the value. */
 export function refuseInlineSecrets(flags: Flags): void {
   for (const [name, option, content] of SIDE_FILES) {
-    for (const path of [flags[name] ?? []].flat()) refuseInlineSecret(option, path, content);
+    for (const path of [flags[name] ?? []].flat()) {
+      if (name !== 'revoked' || !KEY_ID.test(path)) refuseInlineSecret(option, path, content);
+    }
   }
 }
 

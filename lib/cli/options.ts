@@ -19,6 +19,8 @@ export const output = () =>
   new Option('-o, --output <file>', 'the file to write (default: stdout)');
 export const key = () => repeated('--key <file>', 'one private key or several, or - for stdin');
 export const to = (note = '') => repeated('--to <file>', `a recipient's public key${note}`);
+export const revoked = () =>
+  repeated('--revoked <key>', 'refuse a signature by a key in this file, or with this id');
 export const signWith = () => new Option('--sign-with <file>', "the sender's private key");
 export const flag = (description: string) =>
   new Option('--flag <flag>', description).argParser(parseFlag);
@@ -27,6 +29,7 @@ export function reader(): Option[] {
   return [
     key(),
     repeated('--signed-by <file>', 'demand a signature by this public key'),
+    revoked(),
     flag('refuse any other flag'),
     new Option('--max-size <bytes>', 'refuse larger content').argParser(parseSize),
     ...passphrases(),

@@ -8,7 +8,6 @@ import { decodeMetadata } from '../format/metadata.js';
 import type { RecipientEntry } from '../format/recipients.js';
 import { loadUnwrappers } from '../keys/recipients/index.js';
 import type { Unwrapper } from '../keys/recipients/recipient.js';
-import { loadSenderIds } from '../keys/senders.js';
 import type {
   DecryptedHeader,
   DecryptOptions,
@@ -19,13 +18,7 @@ import type {
 import { lazy, type Eventually } from '../util/async.js';
 import { EMPTY, toHex, type Bytes } from '../util/bytes.js';
 import { Body } from './body.js';
-import {
-  askApplication,
-  checkHeader,
-  readerCall,
-  type CheckedHeader,
-  type Trust,
-} from './header-checks.js';
+import { askApplication, checkHeader, readerCall, type CheckedHeader } from './header-checks.js';
 import { started, type Hints, type Operation } from './operation.js';
 import {
   foundKeys,
@@ -35,6 +28,7 @@ import {
   type ReadingSettings,
   type Secret,
 } from './options.js';
+import { loadTrust } from './trust.js';
 import { applySchema } from './schema.js';
 
 /** File keys that earlier calls have proved right, each under a name for its header. */
@@ -73,12 +67,7 @@ export function decryption<M = Metadata>(
     // 11 and 12. The body, of which each unit is verified before any of it is released.
     const { oneTimeKey } = fields.manifest.sender ?? {};
     const task = { mode: 'open', context, chunkKeys, oneTimeKey } as const;
-    return started(
-      header,
-      EMPTY,
-      new Body(backend, task, header as Header, settings.limits),
-      input,
-    );
+    return started(header, EMPTY, new Body(backend, task, header, settings.limits), input);
   };
 }
 
@@ -148,7 +137,7 @@ async function unwrap(
 }
 
 /** Key ids are a stranger's text, so a message quotes only a little of them. */
-function quoteRecipients(entries: readonly RecipientEntry[]): string {
+export function quoteRecipients(entries: readonly RecipientEntry[]): string {
   const names = entries.slice(0, 4).map(({ type, keyId }) => {
     const id = keyId.length > 120 ? `${keyId.slice(0, 120)}...` : keyId;
     return type === 'scrypt' ? 'a passphrase' : `the ${type} key ${id}`;
@@ -199,25 +188,7 @@ export function sealedBody(
   { limits }: ReadingSettings,
 ): Body {
   const { oneTimeKey } = fields.manifest.sender ?? {};
-  return new Body(backend, { mode: 'verify', context, oneTimeKey }, header as Header, limits);
-}
-
-async function loadTrust(
-  backend: Backend,
-  { signedBy }: ReadingSettings,
-): Promise<Trust | undefined> {
-  if (signedBy === 'anyone') return undefined;
-  if (typeof signedBy === 'function') {
-    return async (keyId, hints) => {
-      const keys = foundKeys(await signedBy(keyId, readerCall(hints)), 'signedBy');
-      return (await loadSenderIds(backend, keys)).includes(keyId);
-    };
-  }
-  const ids = await loadSenderIds(backend, signedBy);
-  if (ids.length === 0) {
-    throw fault('INVALID_KEY', '"signedBy" has no key that can sign. Check the key set.');
-  }
-  return (keyId) => ids.includes(keyId);
+  return new Body(backend, { mode: 'verify', context, oneTimeKey }, header, limits);
 }
 
 async function loadSecret(

@@ -12,15 +12,18 @@ import { decodePreamble, endedInHeader, PREAMBLE_LENGTH, type Rules } from '../f
 import { thumbprint } from '../keys/thumbprint.js';
 import type { Header } from '../types.js';
 import { kindOf } from '../util/arguments.js';
-import type { Eventually } from '../util/async.js';
 import type { ByteReader } from '../util/byte-reader.js';
 import { concat, type Bytes } from '../util/bytes.js';
 import { warnOnce } from '../util/warn.js';
 import type { Hints } from './operation.js';
 import type { ReadingSettings } from './options.js';
 
-/** Says whether `signedBy` has the key with this id. */
-export type Trust = (keyId: string, hints?: Hints) => Eventually<boolean>;
+/**
+ * Says whether `signedBy` vouches for the sender with this key id, which an unsigned package lacks.
+ *
+ * @throws `UNTRUSTED_SIGNER` if the reader does not take that sender's packages.
+ */
+export type Trust = (keyId: string | undefined, hints?: Hints) => Promise<boolean>;
 
 /** A header that has passed every check that needs no key. */
 export interface CheckedHeader<H = Header> {
@@ -77,26 +80,16 @@ async function checkSender(
   trusts: Trust | undefined,
   hints: Hints,
 ): Promise<Header['signer']> {
-  const untrusted = (what: string) =>
-    fault(
-      'UNTRUSTED_SIGNER',
-      `This package is ${what}. Get the package from a sender that this receiver trusts.`,
-    );
-  if (!sender) {
-    if (trusts) throw untrusted('not signed');
-    return undefined;
-  }
-
-  const keyId = await thumbprint(backend, sender.jwk);
-  if (trusts && !(await trusts(keyId, hints)))
-    throw untrusted(`signed by an unknown key, ${keyId}`);
+  const keyId = sender && (await thumbprint(backend, sender.jwk));
+  const trusted = (await trusts?.(keyId, hints)) ?? false;
+  if (!sender || !keyId) return undefined;
   if (!(await verifySender(sender.jwk, signature, headerMessage(context, salt, commitment)))) {
     throw fault(
       'HEADER_TAMPERED',
       "The sender's signature fails: the header was changed or forged. Get a new copy.",
     );
   }
-  return { keyId, trusted: trusts !== undefined };
+  return { keyId, trusted };
 }
 
 /** The second argument of `validate`, and of a `key` or `signedBy` function. */

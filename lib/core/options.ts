@@ -28,6 +28,7 @@ import { warnOnce } from '../util/warn.js';
 
 const READING_GUARDS = {
   signedBy: /^(si(gn|ng)(ed)?by|signedwith)$/,
+  revokedSigners: /^revoked?s(ign|ing|end)ers?$/,
   validate: /^validate$/,
   limits: /^limits$/,
   flag: /^flag$/,
@@ -41,6 +42,7 @@ const HIGHEST_SCRYPT_LOG_N = 21;
 /** What a receiver asks of a package. */
 export interface ReadingSettings<M = unknown> extends Rules {
   readonly signedBy: 'anyone' | readonly SenderKeys[] | SenderResolver;
+  readonly revokedSigners: readonly SenderKeys[] | SenderResolver;
   readonly schema: Schema<M> | undefined;
   readonly validate: ReadOptions<Header<unknown>>['validate'];
 }
@@ -59,13 +61,23 @@ export type Secret = KeysOrPassphrase<CustomKey> | KeyResolver;
 export function readingSettings<M>(options: AnyReadOptions<M>): ReadingSettings<M> {
   requireOptions(options);
   refuseMisspelt(options, READING_GUARDS);
-  const { flag, limits, validate, signedBy } = options as ReadOptions<Header<unknown>>;
+  const {
+    flag,
+    limits,
+    validate,
+    signedBy,
+    revokedSigners = [],
+  } = options as ReadOptions<Header<unknown>>;
   const settings = {
     flags: flag === undefined ? undefined : requireList(flag, 'flag').map(requireFlag),
     limits: resolveLimits(limits),
     schema: resolveSchema(options),
     validate: optionalFunction(validate, 'validate'),
     signedBy: resolveSenders(signedBy),
+    revokedSigners:
+      typeof revokedSigners === 'function'
+        ? revokedSigners
+        : toArray(revokedSigners).map((key) => copyKey(key, 'revokedSigners')),
   };
 
   if (signedBy === undefined && 'signedBy' in options) {
@@ -74,6 +86,10 @@ export function readingSettings<M>(options: AnyReadOptions<M>): ReadingSettings<
       '"signedBy" is undefined, so packages from anyone are accepted. Give the sender\'s key, or ' +
         "write signedBy: 'anyone' if that is meant.",
     );
+  }
+  // Only a warning: a field such as `revoked` may be the application's own.
+  if (options.revokedSigners === undefined && /(^|,)revo[ck]/i.test(Object.keys(options).join())) {
+    warnOnce('SEALPACK_REVOKED_IGNORED', '"revokedSigners" is undefined, so no key is revoked.');
   }
   const stray = ['maxSize', 'limit'].find((name) => Reflect.get(options, name) !== undefined);
   if (stray && limits?.maxSize === undefined) {
@@ -101,8 +117,8 @@ export function optionalSecret(options: SecretOptions): Secret | undefined {
 
 /** What a resolver returned. One that maps ids to keys leaves holes for those it does not know. */
 export function foundKeys(found: OneOrMany<unknown>, option: 'key'): (KeyInput | CustomKey)[];
-export function foundKeys(found: OneOrMany<unknown>, option: 'signedBy'): SenderKeys[];
-export function foundKeys(found: OneOrMany<unknown>, option: 'key' | 'signedBy'): unknown[] {
+export function foundKeys(found: OneOrMany<unknown>, option: string): SenderKeys[];
+export function foundKeys(found: OneOrMany<unknown>, option: string): unknown[] {
   const keys = toArray(found).filter((key) => key != null);
   return keys.map((key) => (option === 'key' ? copyUnwrapper(key) : copyKey(key, option)));
 }

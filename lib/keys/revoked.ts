@@ -8,10 +8,9 @@ import { findKeys, isOneKey, load, readKey } from './load.js';
 import { OTHER_KEY, type Finding } from './parse/found-key.js';
 import { plainLines, toAscii } from './parse/saved-text.js';
 import { fromBareBase64 } from './parse/text.js';
+import { KEY_ID } from './thumbprint.js';
 import { TRAITS } from './traits.js';
 
-/** 32 bytes in base64url, whose last character has two bits of padding. */
-export const KEY_ID = /^[\w-]{42}[AEIMQUYcgkosw048]$/;
 const ANY_WORD = /[\w?]/;
 /** Beside PEM there may be prose, but no line that starts like a key id or a fingerprint. */
 const LIKE_AN_ID = /^\W*(SHA256:)?[\w+/-]{30}/;
@@ -38,7 +37,7 @@ export async function readRevoked(input: SenderKeys, context: KeyContext): Promi
   ids.push(...(await idsIn(finding, context)));
   if (rest.includes('-----BEGIN ')) refuseOtherLines(rest, LIKE_AN_ID);
   else if (finding.keys.some(({ holds }) => holds)) {
-    const inner = fromBareBase64(rest);
+    const inner = /\w AAAA|BEGIN SSH2/.test(rest) ? undefined : fromBareBase64(rest);
     if (inner) return readRevoked(inner, context);
     refuseOtherLines(rest, ANY_WORD);
   }

@@ -32,12 +32,6 @@ export async function loadSenders(
   return withoutRevoked(lists);
 }
 
-export async function loadSenderIds(backend: Backend, inputs: readonly SenderKeys[]) {
-  return (await loadSenders(backend, inputs))
-    .filter((key) => !key.lapse())
-    .map(({ keyId }) => keyId);
-}
-
 function isBlank(input: SenderKeys): boolean {
   const saved = typeof input === 'string' ? input : viewOf(input);
   return saved !== undefined && plainLines(saved).trim() === '';

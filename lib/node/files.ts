@@ -2,6 +2,7 @@
 import { decryption } from '../core/decrypt.js';
 import { encryption } from '../core/encrypt.js';
 import type { Operation } from '../core/operation.js';
+import { rekeying } from '../core/rekey.js';
 import type { Parsed } from '../core/schema.js';
 import type {
   DecryptedHeader,
@@ -9,13 +10,16 @@ import type {
   EncryptOptions,
   Header,
   Metadata,
+  RekeyOptions,
   RunOptions,
 } from '../types.js';
 import { optionalFunction, requireInteger, requireOptions } from '../util/arguments.js';
 import { abortable } from '../util/async.js';
 import { nodeBackend } from './backend.js';
-import { openInput, toPath } from './fs/input.js';
-import { pathTarget } from './fs/output.js';
+import { isSameFile } from './fs/identity.js';
+import { inPlaceTarget } from './fs/in-place.js';
+import { openInput, toPath, type Input } from './fs/input.js';
+import { pathTarget, statIfPresent, type Target } from './fs/output.js';
 import { takeStream, type ByteStream } from './fs/stream-source.js';
 import { transfer, writeTo } from './transfer.js';
 
@@ -44,7 +48,13 @@ export async function encryptFile(
   destination: string | URL,
   options: EncryptOptions & RunOptions,
 ): Promise<Header> {
-  return betweenPaths(encryption(nodeBackend, options), source, destination, 'package', options);
+  return betweenPaths(
+    encryption(nodeBackend, options),
+    source,
+    destination,
+    anotherFile('package'),
+    options,
+  );
 }
 
 /**
@@ -63,7 +73,42 @@ export async function decryptFile<M = Metadata>(
   destination: string | URL,
   options: DecryptOptions<Parsed<M>> & RunOptions,
 ): Promise<DecryptedHeader<Parsed<M>>> {
-  return betweenPaths(decryption(nodeBackend, options), source, destination, 'plaintext', options);
+  return betweenPaths(
+    decryption(nodeBackend, options),
+    source,
+    destination,
+    anotherFile('plaintext'),
+    options,
+  );
+}
+
+/**
+ * Gives a package other recipients, as `RekeyStream` does. The output appears whole or not at all.
+ *
+ * @param source - The package.
+ * @param destination - Where the new package goes. It may be `source`, whose mode and owner stay.
+ * @param options - `key` or `passphrase`, the new recipients, `signal` and `onProgress`.
+ * @returns The new header.
+ * @throws A header error or a body error (see `ErrorCode`), `INVALID_KEY` for recipients that
+ *   cannot be, or an error of the system.
+ * @example
+ * await rekeyFile('skin.theme', 'skin.theme', { key: oldKey, to: newKey, keepRecipients: true });
+ */
+export async function rekeyFile<M = Metadata>(
+  source: string | URL,
+  destination: string | URL,
+  options: RekeyOptions<Parsed<M>> & RunOptions,
+): Promise<DecryptedHeader<Parsed<M>>> {
+  return betweenPaths(rekeying(nodeBackend, options), source, destination, rekeyTarget, options);
+}
+
+async function rekeyTarget(path: string, input: Input): Promise<Target> {
+  const isInPlace = isSameFile(input.stats, await statIfPresent(path));
+  return isInPlace ? inPlaceTarget(path, input) : anotherFile('package')(path, input);
+}
+
+function anotherFile(content: 'plaintext' | 'package') {
+  return (path: string, { stats }: Input) => pathTarget(path, stats, content);
 }
 
 /**
@@ -106,14 +151,14 @@ async function betweenPaths<H>(
   operation: Operation<H>,
   source: unknown,
   destination: unknown,
-  content: 'plaintext' | 'package',
+  targetAt: (path: string, input: Input) => Promise<Target>,
   { signal, onProgress }: RunOptions,
 ): Promise<H> {
   const [inputPath, outputPath] = [toPath(source, 'source'), toPath(destination, 'destination')];
   optionalFunction(onProgress, 'onProgress');
   const input = await abortable(openInput(inputPath), signal, (late) => late.close());
   try {
-    const target = await pathTarget(outputPath, input.stats, content);
+    const target = await targetAt(outputPath, input);
     return await transfer(operation, input, target, { signal, onProgress });
   } finally {
     await input.close();

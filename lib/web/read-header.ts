@@ -35,7 +35,8 @@ export async function checkFile<M>(
   const { reader, packageLength } = headerInput(file, settings.limits);
   const hints = { ...given, packageLength };
 
-  if (secret === undefined && settings.signedBy === 'anyone' && !settings.schema) {
+  const takesAnyone = settings.signedBy === 'anyone' && options.revokedSigners === undefined;
+  if (secret === undefined && takesAnyone && !settings.schema) {
     const { header } = await checkHeader(webBackend, reader, settings, undefined, hints);
     await askApplication(settings, header, hints);
     return header as Header<M>;

@@ -134,7 +134,9 @@ describe('sealpack', () => {
 
   describe('rekey', () => {
     it('replaces the recipients, and keeps body, metadata and signature', async () => {
-      expectSuccess(await cli('rekey signed -o out --key server.key --to other.pub'));
+      const { status, stderr } = await cli('rekey signed -o out --key server.key --to other.pub');
+      expect(stderr).to.match(/^sealpack: warning: dropped the rsa key [\w-]{43}.\n$/);
+      expect(status).to.equal(0);
       const { header } = await decrypt(read('out'), {
         key: recipients.x25519.privateKey,
         signedBy,

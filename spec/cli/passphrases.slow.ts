@@ -18,7 +18,9 @@ describe('passphrases', () => {
     it('can take the place of keys through rekey', async () => {
       const line =
         'rekey for-key --key server.key --passphrase-file secret --new-passphrase-env NEW';
-      const { bytes } = expectSuccess(await cli(line, { env: { NEW: 'another' } }));
+      const { bytes, status, stderr } = await cli(line, { env: { NEW: 'another' } });
+      expect(stderr).to.match(/^sealpack: warning: dropped the \w+ key [\w-]{43}.\n$/);
+      expect(status).to.equal(0);
       expect(await opened(bytes, { passphrase: 'another' })).to.equal(TEXT);
     });
   });

@@ -16,7 +16,7 @@ describe("the command's input and output", () => {
 
   it('are stdin and stdout by default, or by the name "-"', async () => {
     const line =
-      'sealpack encrypt --to server.pub | sealpack rekey --key server.key --to other.pub | ' +
+      'sealpack encrypt --to server.pub | sealpack rekey --key server.key --add other.pub | ' +
       'sealpack decrypt - -o - --key other.key';
     expectBytes(expectSuccess(await sh(line, { input: bytes })).bytes, bytes);
   });

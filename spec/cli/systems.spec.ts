@@ -20,7 +20,7 @@ describe('the command, wherever it is run', () => {
   for (const line of [
     'decrypt small --key server.key',
     'encrypt in --to server.pub',
-    'rekey small --key server.key --to other.pub',
+    'rekey small --key server.key --add other.pub',
     'inspect small',
     'encrypt --help',
   ]) {

@@ -74,7 +74,7 @@ describe('the exports', () => {
   const SHARED =
     'DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError decrypt decryptFile encrypt encryptFile exportPublicKey generateKeyPair loadKey openPackage readHeader';
   const EXPORTS = {
-    sealpack: `${SHARED} saveFile`,
+    sealpack: `${SHARED} rekeyFile saveFile`,
     'sealpack/web': `${SHARED} upload`,
     'sealpack/http': 'createGate',
     'sealpack/fetch': 'createGate',

@@ -16,6 +16,7 @@ import { uint } from '../support/forge.ts';
 import { asXml } from '../support/key-forms.ts';
 import { kms, recipients, seeded, senders } from '../support/keys.ts';
 import { asSsh, sshArmour } from '../support/ssh.ts';
+import { LIST_TARGET } from './key-lists.ts';
 import { bytes, mutated } from './mutate.ts';
 
 const pairs = [recipients.rsa, recipients.x25519, recipients.p256, senders.ed25519];
@@ -125,6 +126,7 @@ export const KEY_TARGETS = {
   'an OpenSSH key': [0.05, fc.oneof(sshData, sshFiles), useKey],
   'an encrypted OpenSSH key': [0.015, lockedSshFiles, useKey],
   'a list of keys': [0.03, mutated(keyLists), (signedBy) => readHeader(signed, { signedBy })],
+  'a list of keys, which trusts exactly those that were built in': LIST_TARGET,
   'a key in XML': [0.02, mutated([jwks[0], jwks[4]].map((jwk) => asXml(jwk))), useKey],
   'a rare form of P-256': [0.03, mutated(rareP256), useKey],
   'a chain of certificates': [0.01, chains, useKey],

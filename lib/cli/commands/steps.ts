@@ -61,7 +61,7 @@ export async function readOptions(flags: Flags, credentials: Credentials, withSe
   return {
     flag: flags.flag,
     limits: { maxSize: flags.maxSize },
-    signedBy: (await credentials.keys('--signed-by', flags.signedBy)) ?? 'anyone',
+    ...(await credentials.trust()),
     ...(withSecret && (await credentials.secret())),
   };
 }

@@ -1,6 +1,6 @@
 // The command `upload`. The code that does the work is loaded when it runs.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { flag, parseSize, repeated } from '../options.js';
+import { flag, parseSize, repeated, revoked } from '../options.js';
 import type { UploadFlags } from './upload/run.js';
 
 export function addUpload(program: Command): void {
@@ -13,6 +13,7 @@ export function addUpload(program: Command): void {
     .addOption(repeated('-H, --header <line>', 'an HTTP header as "Name: value", or @FILE of them'))
     .addOption(chunkSize.argParser(parseChunkSize))
     .addOption(repeated('--signed-by <file>', 'send it only if this public key signed it'))
+    .addOption(revoked())
     .addOption(flag('send it only if it has this flag'))
     .option('--discard', 'send nothing: remove its unfinished upload from the gate')
     .action(async (path: string, url: string, flags: UploadFlags) => {

@@ -1,4 +1,7 @@
+import { existsSync } from 'node:fs';
 import type { LoadedKey } from '../../keys/key.js';
+import { readRevoked } from '../../keys/revoked.js';
+import { KEY_ID } from '../../keys/thumbprint.js';
 import { refuseInlineSecrets, type Flags } from '../flags.js';
 import { KeyFiles } from './key-files.js';
 import { PassphraseSource } from './passphrase.js';
@@ -47,15 +50,40 @@ export class Credentials {
     return { to, signWith };
   }
 
-  /** `to` or `newPassphrase`. */
+  /** `signedBy` and `revokedSigners`. */
+  async trust() {
+    const { signedBy, revoked = [] } = this.#flags;
+    const senders = await this.keys('--signed-by', signedBy);
+    const revokedSigners: string[] = [];
+    for (const value of revoked) {
+      const isId = KEY_ID.test(value) && !existsSync(value);
+      revokedSigners.push(...(isId ? [value] : await this.#keyFiles.read(value, readRevoked)));
+    }
+    return { signedBy: senders ?? 'anyone', revokedSigners };
+  }
+
+  /** The options that say what a rekey does to the recipients. */
   async newRecipients() {
-    const { to } = this.#flags;
+    const { to, add, remove } = this.#flags;
     const passphrase = new PassphraseSource(this.#flags, '--new-passphrase');
-    if (passphrase.isGiven === (to !== undefined)) {
-      throw new UsageError('Name the new recipients with --to KEY, or use --new-passphrase.');
+    if ([to, add ?? remove, passphrase.isGiven].filter(Boolean).length !== 1) {
+      throw new UsageError(
+        'Name the new recipients with --to KEY, or use --new-passphrase, or change the old ones ' +
+          'with --add and --remove.',
+      );
     }
     if (to) return { to: await this.keys('--to', to) };
-    return { newPassphrase: await passphrase.readNew() };
+    if (passphrase.isGiven) return { newPassphrase: await passphrase.readNew() };
+    const removeRecipients = remove && (await this.#toRemove(remove));
+    return { to: await this.keys('--add', add), keepRecipients: true, removeRecipients };
+  }
+
+  /** A value that names no file is an id, such as that of a key in a KMS. */
+  async #toRemove(values: readonly string[]) {
+    const paths = values.filter((value) => existsSync(value));
+    // Any key can be removed, an expired one too.
+    const keys = paths[0] ? await this.#keyFiles.recipients(paths, '--remove', (key) => key) : [];
+    return [...keys, ...values.filter((value) => !paths.includes(value))];
   }
 
   async signer(path: string | undefined): Promise<LoadedKey | undefined> {

@@ -63,9 +63,13 @@ export class KeyFiles {
    * The keys of `--to`. Whoever is left out can never open the package, so each is named, and a
    * damaged key stops the command.
    */
-  async recipients(paths: readonly string[], option: string): Promise<LoadedKey[]> {
+  async recipients(
+    paths: readonly string[],
+    option: string,
+    forJob = (key: LoadedKey): LoadedKey => key.forUse(option, 'encrypt', 'public'),
+  ): Promise<LoadedKey[]> {
     const lists = await this.#lists(paths, async (bytes, context) => {
-      const list = await readList(bytes, context, (key) => key.forUse(option, 'encrypt', 'public'));
+      const list = await readList(bytes, context, forJob);
       const damage = mistakesIn(list).find((error) => reasonOf(error) !== 'malformed-line');
       if (damage) throw damage;
       if (list.keys.length === 0 && list.revoked.size === 0) throw whyEmpty(list);

@@ -45,7 +45,7 @@ const TEXT: readonly Look[] = [
     'Convert it with "puttygen FILE -O private-openssh -o NEW", or export it from PuTTYgen',
   ],
   [
-    /^SSHKRL\n/,
+    /^SSHKRL\b/,
     "a binary key revocation list (KRL) of OpenSSH's",
     'Give a text file of the revoked public keys, one on each line',
   ],

@@ -57,12 +57,13 @@ export function plainLines(saved: string | Bytes): string {
   return withoutComments(hasLineEnds(text) ? text : unescape(text));
 }
 
-/** The start of a line, without the quotes and escapes that the line was saved in. */
-export function unquoted(start: string): string {
-  const [, outside = '', double, single] = INTO_A_STRING.exec(start) ?? [];
-  let text = isPlainText(outside) ? (double ?? single ?? start) : start;
-  while (/^[^"]*\\"/.test(text)) text = text.replace(/\\(["\\/])/g, '$1');
-  return text;
+/** Splits the start of a line in two: what leads up to the string that it was saved in, and itself. */
+export function unquoted(start: string): [outside: string, inside: string] {
+  const [, fields = '', double, single] = INTO_A_STRING.exec(start) ?? [];
+  const quoted = isPlainText(fields) ? (double ?? single) : undefined;
+  let inside = quoted ?? start;
+  while (/^[^"]*\\"/.test(inside)) inside = inside.replace(/\\(["\\/])/g, '$1');
+  return [quoted === undefined ? '' : `${fields}"`, inside];
 }
 
 /** Whether the text before a key neither starts a comment nor sets a time for that key. */

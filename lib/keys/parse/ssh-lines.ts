@@ -24,8 +24,9 @@ const BEFORE_KEY = RegExp(
 );
 const COMMENT = /^ *((- )?["'] *)?(#|;|\/\/)/;
 
-/** The mark and the rest of its line. In `ann@revoked.example` it is only part of an address. */
-const REVOCATION = /((?<![\w*?])@revoked|@revoked(?![\w.-])).*/i;
+const REVOKED = /@revoked/i;
+/** As in `ann@revoked.example`, which is no mark on a line that follows the grammar. */
+const ADDRESS = /[\w*?]@revoked[\w.-]/gi;
 const AUTHORITY = /(?<!\w[@.-])cert-authority|cert-authority(?![\w.@-])/i;
 const LEADING_MARK = /(^\W*|["']|----)@(revoked|cert-authority)( |$)/i;
 const UNKNOWN_MARK = /^[ "'-]*@(?!revoked|cert-authority)/i;
@@ -71,15 +72,17 @@ function parseLine(line: string, place: string, isAlone: boolean): FoundKey[] {
     return STRAY_KEY.test(line) ? [refused(damagedSshKey())] : [];
   }
   const before = line.slice(0, key.index);
-  const [start, marks] = [unquoted(before), before.replace(OPTION_VALUE, '')];
-  if (COMMENT.test(start) && !second && !REVOCATION.test(marks)) return [];
+  const [outside, start] = unquoted(before);
+  const marks = outside.replace(OPTION_VALUE, '') + start.replace(OPTION_VALUE, '');
+  if (COMMENT.test(start) && !second && !REVOKED.test(marks)) return [];
   if (UNKNOWN_MARK.test(start) || UNKNOWN_MARK.test(marks)) {
     throw invalidKey(`${place}: This line starts with an unknown mark. ${KNOWN_MARKS}`);
   }
 
-  // A mark may follow a key too: `>>` joins two lines where a file has no last line end.
-  const revokes = namedIn(REVOCATION.exec(marks + line.slice(key.index))?.[0] ?? '');
   const parsed = BEFORE_KEY.exec(start);
+  // The mark may follow a key too: `>>` joins two lines where a file has no last line end.
+  const marked = (parsed ? marks.replace(ADDRESS, '') : marks) + line.slice(key.index);
+  const revokes = namedIn(marked.split(REVOKED).slice(1).join(' '));
   const options = readOptions(parsed?.[1] ?? parsed?.[2] ?? '');
   async function read() {
     if (!key || second) throw invalidKey('This line has several keys. Put each on its own line.');

@@ -25,7 +25,7 @@ export async function uploadFile(path: string, url: string, flags: UploadFlags):
   checkUrl(url);
   const options = {
     headers: await gatherHeaders(flags.header ?? []),
-    signedBy: (await new Credentials(flags, 'key').keys('--signed-by', flags.signedBy)) ?? 'anyone',
+    ...(await new Credentials(flags, 'key').trust()),
     flag: flags.flag,
     chunkSize: flags.chunkSize,
   };
