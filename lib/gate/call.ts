@@ -32,10 +32,10 @@ export type LastArgument<O, C, K> = undefined extends C
   ? [options?: O & { context?: K }]
   : [options: O & { context: K }];
 
-/** A handler that is also given its call's context. */
-export function withContext<U, K, T>(
-  handler: (upload: NoInfer<U> & { readonly context: K }) => T,
+/** A handler that is also given its call's context, whose type only the caller knows. */
+export function withContext<U, T>(
+  handler: (upload: NoInfer<U> & { readonly context: never }) => T,
   call: Pick<CallOptions, 'context'>,
 ): (upload: U) => T {
-  return (upload) => handler({ ...upload, context: call.context as K });
+  return (upload) => handler({ ...upload, context: call.context as never });
 }

@@ -1,5 +1,6 @@
 // How long a gate waits for a client, before its answer and after it.
 import { fault, SealpackError } from '../errors.js';
+import { isRecord } from '../util/arguments.js';
 import { deferred } from '../util/async.js';
 import { ByteReader, type Pull } from '../util/byte-reader.js';
 import type { Bytes } from '../util/bytes.js';
@@ -121,11 +122,17 @@ export async function underDeadline<T>(
   try {
     return await checks(stop.signal);
   } catch (error) {
-    // Each library has an error of its own for an abort, which would pass for a 500.
-    throw stop.signal.aborted && !(error instanceof SealpackError) ? stop.signal.reason : error;
+    throw stop.signal.aborted && isAbort(error, stop.signal) ? stop.signal.reason : error;
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** Each library has its own error for an abort. Any other failure is for `onError`, however late. */
+function isAbort(error: unknown, { reason }: AbortSignal): boolean {
+  if (!isRecord(error) || error instanceof SealpackError) return false;
+  const says = (text: unknown) => typeof text === 'string' && /abort|cancel/i.test(text);
+  return error.cause === reason || says(error.name) || says(error.message);
 }
 
 /** The error for a request that ended before its time. */

@@ -2,10 +2,11 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import type { ReadableStream as NodeWebStream } from 'node:stream/web';
+import type { Parsed } from '../core/schema.js';
 import { serveFetch } from '../fetch/adapter.js';
-import type { Call } from '../gate/call.js';
+import { withContext, type LastArgument } from '../gate/call.js';
 import { serveNode, type NodeResponse } from '../http/adapter.js';
-import type { Header } from '../types.js';
+import type { Header, Metadata } from '../types.js';
 import type { Bytes } from '../util/bytes.js';
 import { Endpoint } from './endpoint.js';
 import type { GateOptions } from './options.js';
@@ -15,31 +16,36 @@ import type { GateOptions } from './options.js';
  *
  * @typeParam Body - A `Readable` in {@link Gate.receive}, and a web stream in {@link Gate.fetch}.
  */
-export interface Upload<Body = Readable> {
+export interface Upload<Body = Readable, M = Metadata, C = unknown> {
   /** 64 hexadecimal digits, which are safe as a file name. A handler that runs again gets the same. */
   readonly id: string;
   /** The package's header, which has passed every check. */
-  readonly header: Header;
+  readonly header: Header<M>;
   /**
    * Verified plaintext from the store, or with `decrypt: false` the package itself. It is complete
    * only when the stream ends. It fails with `BODY_TAMPERED`, `TRUNCATED`, `SIZE_MISMATCH` or
    * `LIMIT_EXCEEDED`, or with the store's error.
    */
   readonly body: Body;
-  /** The client's `Upload-Metadata`, decoded, such as Uppy's `filename`. It is a stranger's text. */
-  readonly uploadMetadata: Readonly<Record<string, string | null>>;
-  /** The `context` of the call that found the upload whole. */
-  readonly context: unknown;
+  /**
+   * The client's `Upload-Metadata`, decoded, such as Uppy's `filename`. It is a stranger's text. A
+   * handler always gets it.
+   */
+  readonly uploadMetadata?: UploadMetadata;
+  /** The `context` of the call that found the upload whole. A handler always gets it. */
+  readonly context?: C;
 }
+
+type UploadMetadata = Readonly<Record<string, string | null>>;
+
+type Handler<Body, M, K> = (
+  upload: Upload<Body, M, K> & { readonly uploadMetadata: UploadMetadata; readonly context: K },
+) => unknown;
 
 interface CallOptions {
   /** Who is uploading, such as a user's id. To any other owner, the upload does not exist. */
   owner?: string | undefined;
-  /** Any value of yours, for the checks, the handler and `onOutcome`. */
-  context?: unknown;
 }
-
-type WebHandler = (upload: Upload<ReadableStream<Bytes>>) => unknown;
 
 /**
  * What {@link createGate} makes. Give it every request for its `path` and below.
@@ -63,7 +69,7 @@ type WebHandler = (upload: Upload<ReadableStream<Bytes>>) => unknown;
  * The protocol's own answers are plain text: 404 or 410 for an upload that is gone or another
  * owner's, 409 for a wrong offset, and 423 for an upload that is busy.
  */
-export interface Gate {
+export interface Gate<M = Metadata, C = unknown> {
   /**
    * Answers a request of `node:http`. {@link Gate} lists the statuses and error codes.
    *
@@ -71,14 +77,15 @@ export interface Gate {
    * @param response - Its response, which the gate writes. The handler must leave it alone.
    * @param handler - Called if this request finds the upload whole. It may return a `Response`;
    *   for anything else the client gets a 204.
-   * @param options - `owner` ties the upload to a user.
+   * @param options - `owner` ties the upload to a user. `context` is any value of yours, for the
+   *   checks, the handler and `onOutcome`.
    * @returns A promise for the end of the request's work. It never rejects.
    */
-  receive(
+  receive<K extends C = C>(
     request: IncomingMessage,
     response: NodeResponse,
-    handler: (upload: Upload) => unknown,
-    options?: CallOptions,
+    handler: Handler<Readable, M, K>,
+    ...options: LastArgument<CallOptions, C, K>
   ): Promise<void>;
 
   /**
@@ -87,13 +94,14 @@ export interface Gate {
    * @param request - A request whose body nothing has read.
    * @param handler - Called if this request finds the upload whole. It may return a `Response`;
    *   for anything else the client gets a 204.
-   * @param options - `owner` ties the upload to a user.
+   * @param options - `owner` ties the upload to a user. `context` is any value of yours, for the
+   *   checks, the handler and `onOutcome`.
    * @returns The response to send: the protocol's, the handler's or a refusal. It never rejects.
    */
-  fetch(
+  fetch<K extends C = C>(
     request: Request,
-    handler: (upload: Upload<ReadableStream<Bytes>>) => unknown,
-    options?: CallOptions,
+    handler: Handler<ReadableStream<Bytes>, M, K>,
+    ...options: LastArgument<CallOptions, C, K>
   ): Promise<Response>;
 }
 
@@ -111,30 +119,32 @@ export interface Gate {
  *   gate.receive(request, response, ({ id, body }) => saveFile(body, join(folder, id))),
  * );
  */
+export function createGate<M = Metadata, C = unknown>(
+  options: GateOptions<Parsed<M>, C>,
+): Gate<Parsed<M>, C>;
 export function createGate(options: GateOptions): Gate {
   const endpoint = new Endpoint(options);
   const { bounds } = endpoint;
 
-  const serve = (call: Call<IncomingMessage | Request>, handler: WebHandler, owner: unknown) =>
-    endpoint.serve({
-      ...call,
-      owner,
-      handler: (upload) => handler({ ...upload, context: call.context }),
-    });
-
   return {
-    receive: (request, response, handler, callOptions) =>
-      serveNode(request, response, bounds, { context: callOptions?.context }, (call) =>
-        serve(call, withNodeStream(handler), callOptions?.owner),
+    receive: (request, response, handler, given) =>
+      serveNode(request, response, bounds, { context: given?.context }, (call) =>
+        endpoint.serve({
+          ...call,
+          owner: given?.owner,
+          handler: withContext(withNodeStream(handler), call),
+        }),
       ),
-    fetch: (request, handler, callOptions) =>
-      serveFetch(request, bounds, { context: callOptions?.context }, (call) =>
-        serve(call, handler, callOptions?.owner),
+    fetch: (request, handler, given) =>
+      serveFetch(request, bounds, { context: given?.context }, (call) =>
+        endpoint.serve({ ...call, owner: given?.owner, handler: withContext(handler, call) }),
       ),
   };
 }
 
-function withNodeStream(handler: (upload: Upload) => unknown): WebHandler {
+function withNodeStream<K>(
+  handler: Handler<Readable, Metadata, K>,
+): Handler<ReadableStream<Bytes>, Metadata, K> {
   return async (upload) => {
     const body = Readable.fromWeb(upload.body as NodeWebStream<Bytes>);
     // The gate answers for the body's error, whether or not the handler listens.

@@ -1,12 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import type { DataStore, Locker } from '@tus/server';
 import type { StrictGateOptions } from '../gate/options.js';
+import type { Metadata } from '../types.js';
 import { isRecord, refuseMisspelt } from '../util/arguments.js';
 import { QueueLocker } from './locks.js';
 import type { ReadableStore } from './stores/index.js';
 
 /** The options of `createGate`: those of every gate, and these. */
-export interface GateOptions extends StrictGateOptions<IncomingMessage | Request> {
+export interface GateOptions<M = Metadata, C = unknown> extends StrictGateOptions<
+  IncomingMessage | Request,
+  M,
+  C
+> {
   /** The path at which clients reach the gate, such as `/uploads`. Each upload has one below it. */
   path: string;
   /**

@@ -35,7 +35,12 @@ const packageFor = (callback) => (callback.includes('KMS') ? forKms : good);
 function recorder() {
   const outcomes = [];
   const words = ({ accepted, status, code, header }) =>
-    [accepted ? 'accepted' : 'refused', status, code?.replace('ERR_SEALPACK_', ''), header && 'header']
+    [
+      accepted ? 'accepted' : 'refused',
+      status,
+      code?.replace('ERR_SEALPACK_', ''),
+      header && 'header',
+    ]
       .filter(Boolean)
       .join(' ');
   return {
@@ -85,10 +90,15 @@ for (const name of ['sealpack/http', 'sealpack/http on HTTP/2', 'sealpack/fetch'
     });
 
     it("gives the handler the schema's output, and the client the fields that fail", async () => {
-      const metadataSchema = z.object({ v: z.number().min(2), tags: z.array(z.string()).default([]) });
+      const metadataSchema = z.object({
+        v: z.number().min(2),
+        tags: z.array(z.string()).default([]),
+      });
       const server = await serve({ metadataSchema });
       expect((await server.post(good)).json).to.deep.equal({ v: 2, tags: [] });
-      const { json } = await server.post(await encrypt(content, { ...writing, metadata: { v: 1 } }));
+      const { json } = await server.post(
+        await encrypt(content, { ...writing, metadata: { v: 1 } }),
+      );
       expect(json).to.include({ status: 422, code: 'ERR_SEALPACK_REJECTED' });
       expect(json.message).to.match(/\bv\b/);
     });
@@ -121,6 +131,18 @@ for (const name of ['sealpack/http', 'sealpack/http on HTTP/2', 'sealpack/fetch'
         expect(server.errors).to.deep.equal([]);
       });
     }
+
+    it('tells onError of a callback that fails for another reason after the deadline', async () => {
+      const error = new Error('The database is down.');
+      const validate = (_, { signal }) =>
+        until(() => signal.aborted).then(() => Promise.reject(error));
+      const server = await serve(
+        { validate, headerTimeout: 30 },
+        { prepare: () => ({ source: good }) },
+      );
+      expect((await server.post('')).status).to.equal(500);
+      expect(server.errors).to.deep.equal([error]);
+    });
 
     it('aborts the signal when the body stalls, and not for an upload that succeeds', async () => {
       const signals = [];
@@ -205,11 +227,17 @@ describe('the outcome of a handler of sealpack/http', () => {
     ['refuses by itself', (_, response) => response.writeHead(409).end(), good, 'refused 409'],
     [
       'answers after it has returned',
-      (body, response) => body.resume().on('end', () => setTimeout(() => response.writeHead(202).end(), 20)),
+      (body, response) =>
+        body.resume().on('end', () => setTimeout(() => response.writeHead(202).end(), 20)),
       good,
       'accepted 202',
     ],
-    ["gives a failed body its own status", hiding(400), flip(good, -1), 'refused 400 BODY_TAMPERED'],
+    [
+      'gives a failed body its own status',
+      hiding(400),
+      flip(good, -1),
+      'refused 400 BODY_TAMPERED',
+    ],
     ['calls a failed body a success', hiding(201), flip(good, -1), 'refused 422 BODY_TAMPERED'],
   ]) {
     it(`is right for one that ${what}`, async () => {
@@ -258,7 +286,10 @@ describe('the outcome of a handler of sealpack/fetch', () => {
   });
 
   it('does not wait for the end of an answer, once the package is whole', async () => {
-    const { all } = await send(good, ({ body }) => (buffer(body), new Response(new ReadableStream())));
+    const { all } = await send(
+      good,
+      ({ body }) => (buffer(body), new Response(new ReadableStream())),
+    );
     expect(await all(1)).to.deep.equal(['accepted 200 header']);
   });
 });

@@ -5,6 +5,7 @@ import type { Readable } from 'node:stream';
 import type { Header, Metadata } from 'sealpack';
 import * as onFetch from 'sealpack/fetch';
 import * as onHttp from 'sealpack/http';
+import * as onTus from 'sealpack/tus';
 import { z } from 'zod';
 import { exactly } from './exactly.mjs';
 
@@ -67,6 +68,21 @@ onHttp
   .createGate({ ...plain, metadataSchema, onOutcome: log })
   .receive(request, response, ({ header }) => isTheme(header.metadata));
 
+declare const store: onTus.GateOptions['store'];
+const resumable = onTus.createGate({ ...plain, path: '/', store, metadataSchema });
+await resumable.receive(
+  request,
+  response,
+  ({ header, context, uploadMetadata }) =>
+    answer(
+      isTheme(header.metadata),
+      isShop(context),
+      exactly<string | null>()(uploadMetadata.filename ?? null),
+    ),
+  { owner: 'one', context: shop },
+);
+await resumable.fetch(webRequest, ({ header }) => isTheme(header.metadata));
+
 // What was written before gates had these type parameters.
 declare const header: Header;
 declare const body: Readable;
@@ -84,4 +100,7 @@ await derived.fetch(webRequest, (upload: onFetch.Upload) =>
   answer(isMetadata(upload.header.metadata)),
 );
 exactly<onFetch.Gate>()(derived);
+const storing = (upload: onTus.Upload) => isMetadata(upload.header.metadata);
+storing({ id: 'one', header, body });
+await onTus.createGate({ ...plain, path: '/', store }).receive(request, response, storing);
 export const passOn = (...args: Parameters<onHttp.Gate['receive']>) => released.receive(...args);
