@@ -55,6 +55,37 @@ describe('sealpack upload', () => {
     expectBytes(server.handled[0], content);
   });
 
+  /** Kills a run when the first request that `isIt` picks has got as far as `moment`. */
+  async function killRun(server, isIt, moment = 'arrival') {
+    const args = [CLI, 'upload', 'sealed', server.url, '--chunk-size', '40000'];
+    const { child, done } = start(process.execPath, args, { cwd: path(), env: env() });
+    server.intercept = (request, response) => {
+      if (!isIt(request)) return false;
+      if (moment === 'arrival') return child.kill('SIGKILL');
+      response.flushHeaders = response.write = response.end = () => child.kill('SIGKILL');
+    };
+    await done;
+    Object.assign(server, { intercept: undefined, requests: [] });
+  }
+  const isLastPatch = ({ headers }) => headers['upload-offset'] === '80000';
+
+  it('removes an unfinished upload with --discard, or says that there is none', async () => {
+    const server = await serve();
+    await killRun(server, isLastPatch);
+    expectSuccess(await upload('sealed', server.url, '--discard'));
+    expect([server.files(), bookmarks(), server.calls]).to.deep.equal([[], [], 0]);
+    const { status, stderr } = await upload('sealed', server.url, '--discard');
+    expect([status, /no unfinished upload/.test(stderr)]).to.deep.equal([0, true]);
+  });
+
+  it("says so when it prints the answer to an earlier run's upload", async () => {
+    const server = await serve();
+    await killRun(server, isLastPatch, 'answer');
+    const { status, stdout, stderr } = await upload('sealed', server.url);
+    expect([status, Object.keys(JSON.parse(stdout)), server.calls]).to.eql([0, ['id'], 1]);
+    expect(stderr).to.include('An earlier run');
+  });
+
   it('warns, and still uploads, where it cannot note the upload', async () => {
     const server = await serve();
     write('state', 'not a folder');
@@ -94,14 +125,18 @@ describe('sealpack upload', () => {
   describe('on a terminal', () => {
     needsTerminal();
 
-    it("shows a bar, and keeps the server's text from steering the terminal", async () => {
+    it("shows a bar, retries and waiting, and keeps the server's text from steering the terminal", async () => {
       const server = await serve();
+      server.intercept = ({ method }, response) =>
+        method === 'PATCH' && !(server.intercept = undefined) && response.writeHead(503).end();
       server.handler = () => new Response('Stored.\n\x1b[2JBye.');
       const line = `XDG_STATE_HOME=state sealpack upload sealed ${server.url} --chunk-size 40000`;
       const { status, screen } = await terminal(line);
       expect(status).to.equal(0);
       expect(screen)
         .to.match(/\[#+-+\] 39%/)
+        .and.include('The server answered 503. Trying again in 1 s')
+        .and.include('Waiting for the server')
         .and.include('Stored.\n\\u001b[2JBye.\n');
     });
   });

@@ -74,7 +74,7 @@ export function useTus(entry: 'receive' | 'fetch' = 'receive') {
       seen.requests.push(request);
       if (await seen.intercept?.(request, response)) return;
       if (entry === 'fetch') await viaFetch(request, response);
-      else await gate.receive(request, response, handler, { owner: request.headers.user });
+      else await gate.receive(request, response, handler, { owner: request.headers.user, context: request.headers.shop });
     });
     servers.push(server);
     const origin = `http://127.0.0.1:${await listen(server)}`;
@@ -155,6 +155,16 @@ export function loseAnswer(server, isIt) {
     server.intercept = undefined;
     response.flushHeaders = response.write = response.end = () => void request.socket.destroy();
   };
+}
+
+/** Makes the server's handler wait for `finish()` before it begins. */
+export function holdHandler(server) {
+  const { handler } = server;
+  let start, finish;
+  const started = new Promise((resolve) => (start = resolve));
+  const finished = new Promise((resolve) => (finish = resolve));
+  server.handler = (upload) => (start(), finished.then(() => handler(upload)));
+  return { started, finish };
 }
 
 /** How many bytes the server's PATCH requests declared. */
