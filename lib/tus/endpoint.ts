@@ -43,7 +43,7 @@ export class Endpoint {
       checks: new Checks(policy, store, options.limits),
       outcomes: new Outcomes(store),
       locker: this.#settings.locker,
-      waiting: new Map(),
+      runs: new Map(),
     };
     this.#sweepIn(FIRST_SWEEP_MS);
   }

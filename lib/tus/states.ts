@@ -71,8 +71,15 @@ export interface Shared<R> {
   readonly store: Store;
   readonly outcomes: Outcomes;
   readonly locker: Locker;
-  /** By upload: the latest PATCH in this process that waits for the handler, however long. */
-  readonly waiting: Map<string, { readonly call: Call<R>; lastHead: number }>;
+  /** The handlers that are at work in this process, by upload. */
+  readonly runs: Map<string, Run>;
+}
+
+interface Run {
+  /** Aborts when the client of the latest PATCH that waits for the outcome has left. */
+  client: AbortSignal;
+  lastHead: number;
+  hasFailed?: boolean;
 }
 
 /** One request's turn on one upload. */
@@ -97,9 +104,6 @@ export class Turn<R> {
     } catch (error) {
       if (!(error instanceof Interruption)) throw error;
       return this.#hasGivenWay ? REPLIES.busy() : interrupted(replyOf(encodeRefusal(error.cause)));
-    } finally {
-      const { waiting } = this.#shared;
-      if (waiting.get(this.#id)?.call === this.#call) waiting.delete(this.#id);
     }
   }
 
@@ -117,14 +121,18 @@ export class Turn<R> {
 
   /** The lock is held until the outcome is stored, so that no other request runs the handler too. */
   async #resume(): Promise<Reply> {
-    const { locker, outcomes, policy } = this.#shared;
+    const { locker, outcomes, policy, runs } = this.#shared;
+    const { signal } = this.#call.input;
+    let run = runs.get(this.#id);
     let seen: State | undefined;
     const unlock = await takeLock(locker.newLock(this.#id), {
       timeout: policy.bounds.stallTimeout,
       keepWaiting: async (waited) => {
         if (seen?.name !== 'handling') seen = await this.#state('handling');
-        if (seen.name === 'handling' && this.#patience(seen) === Infinity) this.#wait();
-        return waited < this.#patience(seen) && !this.#call.input.signal.aborted;
+        run ??= runs.get(this.#id);
+        const patience = this.#patience(seen);
+        if (run && patience === Infinity) run.client = signal;
+        return waited < patience && !signal.aborted;
       },
       giveWay: () => {
         this.#hasGivenWay = true;
@@ -140,7 +148,7 @@ export class Turn<R> {
       await outcomes.saveAgain(this.#id).catch(this.#tellOnError);
       const state = await this.#state('whole');
       // The handler that it waited for has failed. Were it run again, no client might ever hear.
-      const hasFailed = seen?.name === 'handling' && state.name === 'whole';
+      const hasFailed = run?.hasFailed && state.name === 'whole';
       if (hasFailed && this.#request.method === 'PATCH') return replyOf(encodeRefusal(undefined));
       return await this.#answer(state);
     } finally {
@@ -239,18 +247,32 @@ export class Turn<R> {
     });
   }
 
-  /** From whole: verifies the stored package from its first byte to its last, through the handler. */
+  /** From whole, by way of handling: to accepted, to refused, or back. */
   async #handle(upload: Upload): Promise<Reply> {
+    const { outcomes, runs } = this.#shared;
+    const run: Run = { client: this.#call.input.signal, lastHead: -Infinity };
+    runs.set(upload.id, run);
+    try {
+      const { reply, header } = await this.#runHandler(upload);
+      // A shared lock can lapse, and another instance may then have been first.
+      const first = await outcomes.find(upload.id).catch(this.#tellOnError);
+      if (first) return repeat(first, this.#tellOnError);
+      run.hasFailed = isRetryable(reply.status);
+      return run.hasFailed ? reply : await this.#end(upload, reply, header);
+    } finally {
+      runs.delete(upload.id);
+    }
+  }
+
+  /** Verifies the stored package from its first byte to its last, through the handler. */
+  async #runHandler(upload: Upload): Promise<{ reply: Reply; header: Header | undefined }> {
     const { checks, policy, store } = this.#shared;
     const { id, offset: size } = upload;
     const call = this.#call;
     const stored = store.read(id, size);
-    const reader = ByteReader.from(stored);
     let header: Header | undefined;
-    let reply: Reply;
-    this.#wait();
     try {
-      const accepted = await checks.stored(reader, call, size);
+      const accepted = await checks.stored(ByteReader.from(stored), call, size);
       header = accepted.header;
       const uploadMetadata = metadataOf(upload);
       const { response } = await handle(
@@ -258,14 +280,14 @@ export class Turn<R> {
         async (given) => responseOf(await call.handler({ id, ...given, uploadMetadata })),
         policy.bounds.stallTimeout,
       );
-      reply = await replyOfHandler(response);
+      const reply = await replyOfHandler(response);
+      if (reply.status < 400) reply.headers.set('upload-offset', String(size));
+      return { reply, header };
     } catch (error) {
-      reply = replyOf(policy.refuse(error, call.request));
+      return { reply: replyOf(policy.refuse(error, call.request)), header };
     } finally {
       stored.return().catch(() => undefined);
     }
-    if (reply.status < 400) reply.headers.set('upload-offset', String(size));
-    return isRetryable(reply.status) ? reply : this.#end(upload, reply, header);
   }
 
   /** Answers an error in receiving. It ends the upload, unless it is a failure that may pass. */
@@ -299,26 +321,20 @@ export class Turn<R> {
     return plainReply(204, '');
   }
 
-  #wait(): void {
-    const { waiting } = this.#shared;
-    if (waiting.get(this.#id)?.call === this.#call) return;
-    waiting.set(this.#id, { call: this.#call, lastHead: -Infinity });
-  }
-
   /**
    * Whether a HEAD is from a client whose PATCH still waits here. An earlier release's `upload()`
    * sends one each minute, and gives that PATCH up unless it gets 423.
    */
   #isAwaited(): boolean {
-    const waiter = this.#shared.waiting.get(this.#id);
-    if (!waiter || waiter.call.input.signal.aborted) return false;
-    const { lastHead } = waiter;
-    waiter.lastHead = performance.now();
-    return waiter.lastHead - lastHead > RETRYING_MS;
+    const run = this.#shared.runs.get(this.#id);
+    if (!run || run.client.aborted) return false;
+    const { lastHead } = run;
+    run.lastHead = performance.now();
+    return run.lastHead - lastHead > RETRYING_MS;
   }
 
   /** For a failure that does not change the answer. */
-  readonly #tellOnError = (error: unknown): void => {
+  readonly #tellOnError = (error: unknown): undefined => {
     this.#shared.policy.refuse(error, this.#call.request);
   };
 }

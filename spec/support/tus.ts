@@ -74,7 +74,11 @@ export function useTus(entry: 'receive' | 'fetch' = 'receive') {
       seen.requests.push(request);
       if (await seen.intercept?.(request, response)) return;
       if (entry === 'fetch') await viaFetch(request, response);
-      else await gate.receive(request, response, handler, { owner: request.headers.user, context: request.headers.shop });
+      else
+        await gate.receive(request, response, handler, {
+          owner: request.headers.user,
+          context: request.headers.shop,
+        });
     });
     servers.push(server);
     const origin = `http://127.0.0.1:${await listen(server)}`;

@@ -35,11 +35,13 @@ describe('the manual of resumable uploads', () => {
     const url = `http://127.0.0.1:${server.printed().trim()}/uploads`;
     const expectSaved = ({ id }) => expectBytes(readFileSync(join(cwd, 'themes', id)), content);
 
-    const { startOrResume, pause } = await import(join(cwd, 'page.js'));
+    const { startOrResume, pause, cancel } = await import(join(cwd, 'page.js'));
     const file = new Blob([sealed]);
-    const paused = await startOrResume(file, url, signedBy, pause).catch(({ name }) => name);
-    expect(paused).to.equal('AbortError');
-    expectSaved(await (await startOrResume(file, url, signedBy)).response.json());
+    const sendAndPause = () =>
+      startOrResume(file, url, { signedBy, onProgress: pause }).catch(({ name }) => name);
+    expect([await sendAndPause(), await cancel(file, url)]).to.deep.equal(['AbortError', true]);
+    await sendAndPause();
+    expectSaved(await (await startOrResume(file, url, { signedBy })).response.json());
 
     const line = code('The command').replace(/https:\S+/, url);
     const { stdout } = await shell(line, { cwd, env: { TOKEN: 'x', XDG_STATE_HOME: cwd } });

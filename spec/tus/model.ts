@@ -87,7 +87,8 @@ export const uploadOf =
 /** tus-js-client. It learns of an acceptance from a HEAD too, which has no body. */
 export const stockClient = (sealed, url, chunkSize) =>
   stockUpload(sealed, url, { chunkSize, retryDelays }).then(
-    (last) => (last.getHeader('upload-length') ? 'accepted' : `${last.getStatus()} ${last.getBody()}`),
+    (last) =>
+      last.getHeader('upload-length') ? 'accepted' : `${last.getStatus()} ${last.getBody()}`,
     ({ originalResponse: last }) =>
       `${last?.getStatus()} ${/ERR_\w+/.exec(last?.getBody())?.[0] ?? ''}`.trim(),
   );

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { FileStore } from '@tus/file-store';
 import { expect } from 'chai';
 import { SealpackError } from 'sealpack';
@@ -90,6 +91,34 @@ describe("an upload's states", () => {
     await server.patch(path, size);
     held.finish();
     expect([(await first).status, (await waiting).status, server.calls]).to.eql([500, 500, 1]);
+  });
+
+  it('runs the handler again behind a locker that is slow, and not busy', async () => {
+    const lock = { lock: async () => {}, unlock: async () => {} };
+    const server = await serve({ locker: { newLock: () => lock } });
+    server.handler = () => (server.calls === 1 ? JSON.parse('') : undefined);
+    const path = await server.create(size);
+    await server.patch(path, 0, sealed);
+    lock.lock = () => sleep(700);
+    expect((await lastByte(server, path)).status).to.equal(204);
+  });
+
+  it('keeps the first outcome where a lock has lapsed under a handler', async () => {
+    let lapse;
+    const lock = { lock: async (_, giveWay) => void (lapse ??= giveWay), unlock: async () => {} };
+    const outcomes = [];
+    const options = { locker: { newLock: () => lock }, onOutcome: (it) => outcomes.push(it) };
+    const [first, second] = [await serve(options), await serve(options)];
+    first.handler = reject;
+    const held = holdHandler(first);
+    const path = await first.create(size);
+    const late = first.patch(path, 0, sealed);
+    await held.started;
+    lapse();
+    expect((await second.patch(path, size)).status).to.equal(201);
+    held.finish();
+    expect([(await late).status, (await first.patch(path, size)).status]).to.eql([201, 201]);
+    expect(outcomes).to.have.length(1);
   });
 
   it('removes nothing until the outcome is stored, and answers all the same', async () => {
@@ -213,7 +242,8 @@ describe('the resumable gate, by the letter of tus 1.0', () => {
     const path = await server.create(size);
     for (const version of [{}, { 'tus-resumable': '0.2.2' }]) {
       const asked = [post(server, { ...version, 'upload-length': 9 })];
-      for (const method of ['HEAD', 'PATCH', 'DELETE']) asked.push(server.ask(path, method, version));
+      for (const method of ['HEAD', 'PATCH', 'DELETE'])
+        asked.push(server.ask(path, method, version));
       for (const { status, headers } of await Promise.all(asked)) {
         expect([status, headers.get('tus-version')]).to.deep.equal([412, '1.0.0']);
       }
@@ -255,7 +285,11 @@ describe('the resumable gate, by the letter of tus 1.0', () => {
     const last = await server.patch(path, HALF, sealed.subarray(HALF), { 'upload-length': size });
     server.handler = () => new Response('Thanks.');
     const atOnce = await post(server, creation, sealed);
-    const words = (answer) => [answer.status, offsetOf(answer), answer.headers.has('upload-expires')];
+    const words = (answer) => [
+      answer.status,
+      offsetOf(answer),
+      answer.headers.has('upload-expires'),
+    ];
     expect([created, middle, last, atOnce].map(words)).to.deep.equal([
       [201, 20_000, true],
       [204, HALF, true],
@@ -350,7 +384,10 @@ describe("the resumable gate's checks and reports", () => {
     const server = await serve({ onOutcome, limits: { maxSize: content.length } });
     const { handler } = server;
     server.handler = (given) => (server.calls === 1 ? JSON.parse('') : handler(given));
-    loseAnswer(server, ({ headers }) => headers['content-length'] === '0' && headers['upload-offset']);
+    loseAnswer(
+      server,
+      ({ headers }) => headers['content-length'] === '0' && headers['upload-offset'],
+    );
     await send(sealed, server, { headers: { shop: 'a' } });
 
     const path = await server.create(size);
