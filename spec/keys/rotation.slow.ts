@@ -1,0 +1,58 @@
+import { mkdirSync } from 'node:fs';
+import { expect } from 'chai';
+import { decrypt, encrypt, loadKey, readHeader } from 'sealpack';
+import { exec } from '../support/cli.ts';
+import { TEXT, useCommand } from '../support/command.ts';
+import { refuses } from '../support/helpers.ts';
+import { key, recipients, signWith, to } from '../support/keys.ts';
+import { codeBlocks, writeModules } from '../support/markdown.ts';
+
+describe('docs/rotation.md', () => {
+  const { path, read, sh, write } = useCommand();
+  const blocks = (kind) =>
+    codeBlocks('docs/rotation.md').filter(({ language }) => language === kind).map(({ code }) => code);
+
+  it('moves a shelf to a new receiver and a new maker, and shuts the old ones out', async function () {
+    this.timeout(120_000);
+    const escrow = recipients.p256;
+    const header = { flag: 'THEME', metadata: { v: [1, 'é'] }, privateMetadata: { seat: 7 } };
+    const sealed = await encrypt(TEXT, { to: [to, escrow.publicKey], signWith, ...header });
+    mkdirSync(path('shelf'));
+    for (const name of ['shelf/skin.theme', 'shelf/dark.theme', 'spare']) write(name, sealed);
+    write('escrow.pub', escrow.publicKey);
+
+    const { status, stderr } = await sh(`set -e\n${blocks('sh').join('')}`);
+    expect({ status, stderr }).to.eql({ status: 0, stderr: '' });
+
+    const trust = { signedBy: read('makers.txt'), revokedSigners: read('revoked.txt') };
+    for (const one of [read('server-2.key'), escrow.privateKey]) {
+      const opened = await decrypt(read('shelf/skin.theme'), { key: one, ...trust });
+      expect(String(opened.data)).to.equal(TEXT);
+      expect(opened.header).to.deep.include(header);
+      await decrypt(read('shelf/dark.theme'), { key: one });
+    }
+    await refuses(decrypt(read('shelf/dark.theme'), { key }), 'NO_MATCHING_KEY');
+    await refuses(readHeader(read('shelf/dark.theme'), trust), 'UNTRUSTED_SIGNER', /revoked/);
+
+    const [move, gate] = blocks('js');
+    const project = writeModules({
+      'move.js': move,
+      'gate.js': gate,
+      'main.js': `
+        import { readFileSync as read, writeFileSync } from 'node:fs';
+        import { gate } from './gate.js';
+        import { move } from './move.js';
+        await move('spare', { oldKey: read('server.key'), newKey: read('server-2.key') });
+        for (const revoked of [read('revoked.txt'), '']) {
+          writeFileSync('revoked.txt', revoked);
+          const request = new Request('http://127.0.0.1/', { method: 'POST', body: read('spare') });
+          const echo = async ({ body }) => new Response(await new Response(body).text());
+          console.log(String((await gate.fetch(request, echo)).status));
+        }`,
+    });
+    const result = await exec(process.execPath, [`${project.folder}/main.js`], { cwd: path() }).finally(project.remove);
+    expect(result).to.include({ stdout: '403\n200\n', stderr: '' });
+    const ids = await Promise.all([escrow.publicKey, read('server-2.pub')].map(async (one) => (await loadKey(one)).keyId));
+    expect((await readHeader(read('spare'))).recipients.map(({ keyId }) => keyId)).to.eql(ids);
+  });
+});
