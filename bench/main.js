@@ -1,9 +1,12 @@
 // npm run bench [-- [--quick] SUITE...]: measures, and rewrites those suites' figures in docs/performance.md.
+// Targets are printed only, and so is all of a suite for which that page has no place.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir, type } from 'node:os';
 import { join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
+import { releaseFolder } from '../spec/support/release.js';
 import { isQuick } from './support/mode.js';
+import { RELEASE } from './support/release.js';
 import { pathOf } from './support/run.js';
 
 const SUITES = readdirSync(pathOf('suites')).map((name) => name.replace('.js', ''));
@@ -30,6 +33,9 @@ process.on('exit', () => rmSync(root, { recursive: true, force: true }));
 // Left to itself, a signal ends the process without an 'exit' event.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
+// Built now, so that no measured process has to.
+releaseFolder(RELEASE);
+
 const machine = `${availableParallelism()} cores, ${cpus()[0].model.trim()}, ${type()}, Node ${process.versions.node}`;
 
 // It makes every Node process read certificates at start-up, which no measured child needs.
@@ -39,8 +45,12 @@ for (const name of chosen) {
   console.log(`\n## ${name}\n`);
   const folder = mkdtempSync(join(root, name));
   const { run } = await import(`./suites/${name}.js`);
-  const text = [...(await run(folder)), `Measured on ${machine}.`].join('\n\n');
+  const start = performance.now();
+  const blocks = await run(folder);
   rmSync(folder, { recursive: true });
-  console.log(await format(text, { parser: 'markdown' }));
-  if (!isQuick) await publish(name, text);
+  const seconds = Math.round((performance.now() - start) / 1000);
+  const all = [...blocks.map((block) => block.unpublished ?? block), `${seconds} s on ${machine}.`];
+  console.log(await format(all.join('\n\n'), { parser: 'markdown' }));
+  const published = [...blocks.filter((block) => !block.unpublished), `<sub>${machine}</sub>`];
+  if (!isQuick) await publish(name, published.join('\n\n'));
 }

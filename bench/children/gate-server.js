@@ -1,14 +1,20 @@
-// A server that takes one upload by the route that the job names, and discards the plaintext.
+// A server that takes an upload by the route that the job names, and discards the plaintext. To a
+// GET it answers at once.
 import { createServer } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { GiB, peakRss } from '../support/measure.js';
+import { importSealpack } from '../support/release.js';
 
-const { route, keys } = JSON.parse(process.argv[2]);
-const options = {
-  key: keys.receiver.privateKey,
-  signedBy: 'anyone',
-  limits: { maxSize: GiB },
-};
+const { route, keys, settings = {} } = JSON.parse(process.argv[2]);
+
+async function gateOf(entry) {
+  const { createGate } = await importSealpack(entry, settings.release);
+  return createGate({
+    key: keys.receiver.privateKey,
+    signedBy: 'anyone',
+    limits: { maxSize: GiB },
+  });
+}
 
 async function count(body) {
   let bytes = 0;
@@ -17,26 +23,27 @@ async function count(body) {
 }
 
 const ROUTES = {
-  none: () => async (request, response) => response.end(await count(request)),
-  async stream() {
-    const { DecryptStream } = await import('../../dist/bundle/index.js');
-    return async (request, response) =>
-      response.end(await pipeline(request, new DecryptStream(options), count));
-  },
   async http() {
-    const gate = (await import('../../dist/bundle/http.js')).createGate(options);
+    const gate = await gateOf('http');
     return (request, response) =>
       gate.receive(request, response, async ({ body }) => response.end(await count(body)));
   },
   async fetch() {
-    const gate = (await import('../../dist/bundle/fetch.js')).createGate(options);
+    const gate = await gateOf('fetch');
     const { getRequestListener } = await import('@hono/node-server');
     return getRequestListener((request) =>
       gate.fetch(request, async ({ body }) => new Response(await count(body))),
     );
   },
+  async aws() {
+    const { decrypt } = (await import('../contenders/aws.js')).prepare(keys, settings);
+    return async (request, response) => response.end(await pipeline(...decrypt(request), count));
+  },
 };
 
-const server = createServer(await ROUTES[route]());
+const receive = await ROUTES[route]();
+const server = createServer((request, response) =>
+  request.method === 'GET' ? response.end('ok') : receive(request, response),
+);
 server.listen(0, '127.0.0.1', () => process.send(server.address().port));
 process.on('disconnect', () => process.exit());

@@ -1,7 +1,6 @@
 // The part of the browsers suite that runs in the page.
 import * as sealpack from '../../dist/web/index.js';
 import * as age from '../contenders/age.js';
-import * as chunked from '../contenders/web-chunked.js';
 import * as openpgp from '../contenders/openpgp.js';
 
 const MiB = 2 ** 20;
@@ -28,8 +27,6 @@ async function ourStreams(settings) {
 }
 
 const CONTENDERS = {
-  none: () => ({ encrypt: (source) => [source], decrypt: (source) => [source] }),
-  chunked: chunked.prepare,
   sealpack: ourStreams,
   age: async () => age.prepare(await age.makeKeys()),
   openpgp: async (settings) => openpgp.prepare(await openpgp.makeKeys(), settings),
@@ -110,35 +107,4 @@ export async function files(settings) {
   const decrypt = await between(sealpack.decryptFile, sealed, opened, opening);
   expectLength((await opened.getFile()).size, size);
   return { encrypt, decrypt };
-}
-
-/** The longest hold of each other call that takes time, by name. */
-export async function otherHolds(size) {
-  const holds = {};
-  const record = async (name, work) => (holds[name] = (await watch(0, work)).hold);
-  const roundTrip = async (plaintext, { sealing, opening }) =>
-    sealpack.decrypt(await sealpack.encrypt(plaintext, sealing), opening);
-
-  const usual = await optionsFor('x25519', { signed: true });
-  const bytes = new Uint8Array(size).fill(1);
-  await record(`\`encrypt\` and \`decrypt\`, ${size / MiB} MiB`, () => roundTrip(bytes, usual));
-
-  const sealed = await handleOf('sealed');
-  await sealpack.encryptFile((await fileOf('plain')).slice(0, 8 * size), sealed, usual.sealing);
-  await record('`openPackage`, read through', async () => {
-    const opened = await sealpack.openPackage(await sealed.getFile(), usual.opening);
-    await opened.read(0, size);
-    expectLength(await drain(opened.createReadStream()), opened.size);
-  });
-
-  const passphrase = crypto.randomUUID();
-  const secret = { sealing: { passphrase }, opening: { passphrase, signedBy: 'anyone' } };
-  await record('a passphrase', () => roundTrip('text', secret));
-  for (const [name, type] of [
-    ['RSA', 'rsa'],
-    ['ML-KEM', 'mlkem768x25519'],
-  ]) {
-    await record(`${name}: make, load, use`, async () => roundTrip('text', await optionsFor(type)));
-  }
-  return holds;
 }

@@ -1,26 +1,26 @@
-// How far the figures of the streams suite move when every core also runs a process that never
-// waits. Quiet and busy rounds take turns.
+// The streams beside a release that had no workers, where there is no core to spare: while each core
+// also runs a process that never waits, and on one core, which needs Linux's `taskset`.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
-import { median, table, whole } from '../support/figures.js';
+import { atLeast, ratio, targets } from '../support/figures.js';
 import { MiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
-import { alternate } from '../support/run.js';
-import { prepareJobs, runJob } from '../support/stream-jobs.js';
+import { RELEASE } from '../support/release.js';
+import { enter, race } from '../support/stream-jobs.js';
 
-const SIZE = scaled(512 * MiB, 16 * MiB);
-const ROUNDS = scaled(3, 1);
-const CONTENDERS = [
-  ['sealpack', 'sealpack', {}],
-  ['bare createCipheriv', 'bare', {}],
-  ['AWS SDK, unsigned, 256 KiB frames', 'aws', { frameLength: 256 * 1024 }],
-];
+const SIZE = scaled(256, 64) * MiB;
+const ROUNDS = scaled(7, 1);
+const CONTENDERS = {
+  ours: { library: 'sealpack' },
+  release: { library: 'sealpack', release: RELEASE },
+};
 // It also ends if this process is gone.
 const SPIN = `while (process.ppid === ${process.pid});`;
 
-async function beside(count, work) {
-  const others = Array.from({ length: count }, () => spawn(process.execPath, ['-e', SPIN]));
+async function whileBusy(work) {
+  const length = availableParallelism();
+  const others = Array.from({ length }, () => spawn(process.execPath, ['-e', SPIN]));
   const exits = others.map((other) => once(other, 'exit'));
   try {
     return await work();
@@ -31,28 +31,16 @@ async function beside(count, work) {
 }
 
 export async function run(folder) {
-  const jobs = await prepareJobs(CONTENDERS, folder, SIZE);
-  const hosts = await alternate(ROUNDS, [0, availableParallelism()], (count) =>
-    beside(count, async () => {
-      const rates = [];
-      for (const job of jobs) rates.push((await runJob(job, SIZE)).rate);
-      return rates;
-    }),
-  );
-
-  const rates = (rounds, index) =>
-    [0, 1].map((way) => median(rounds.map((round) => round[2 * index + way])));
-  const ratios = (rounds, index) =>
-    rates(rounds, index).map((rate, way) => `${(rates(rounds, 0)[way] / rate).toFixed(2)}×`);
-  const row = (name, figures) => [name, ...hosts.map((rounds) => figures(rounds).join(' / '))];
-  return [
-    table(
-      ['', 'quiet', 'busy'],
-      CONTENDERS.map(([name], index) =>
-        index === 0
-          ? row('sealpack, MiB/s', (rounds) => rates(rounds, 0).map(whole))
-          : row(`against ${name}`, (rounds) => ratios(rounds, index)),
-      ),
-    ),
-  ];
+  const entries = await enter(CONTENDERS, folder, SIZE);
+  const row = (what, { ours, release }) =>
+    atLeast(
+      `${what}, against ${RELEASE}`,
+      0.95,
+      ours.map((rounds, way) => ratio(rounds, release[way], 'rate')),
+    );
+  const rows = [row('with every core busy', await whileBusy(() => race(entries, ROUNDS)))];
+  if (process.platform === 'linux') {
+    rows.push(row('on one core', await race(entries, ROUNDS, ['taskset', '-c', '0'])));
+  }
+  return [targets(rows)];
 }

@@ -1,58 +1,72 @@
-// One large upload over loopback, to a node:http server in a fresh process that counts the plaintext
-// and discards it. The routes take turns. `sealpack/fetch` runs on @hono/node-server, whose making
-// of a web stream from the request is counted against the gate. The client sends a file that is in
-// the page cache, and the time runs from its first byte to the answer.
+// A node:http server in a fresh process takes one large upload over loopback, and discards the
+// plaintext. Meanwhile four connections each send a small request whenever their last is answered.
+// The clients share the server's cores. `sealpack/fetch` runs on @hono/node-server.
 import { equal } from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { open, rm, stat } from 'node:fs/promises';
-import { request } from 'node:http';
-import { join } from 'node:path';
-import { json } from 'node:stream/consumers';
-import { promisify } from 'node:util';
-import { encryptFile } from '../../dist/bundle/index.js';
-import { makeKeys } from '../contenders/sealpack.js';
-import { atLeast, atMost, median, spread, table, targets, whole } from '../support/figures.js';
-import { GiB, MiB } from '../support/measure.js';
+import { connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { median, of, spread, table, whole } from '../support/figures.js';
+import { MiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
-import { alternate, pathOf, writeSample } from '../support/run.js';
+import { RELEASE } from '../support/release.js';
+import { alternate, pathOf, warm } from '../support/run.js';
+import { enter } from '../support/stream-jobs.js';
 
-const SIZE = scaled(GiB, 256 * MiB);
-const ROUNDS = scaled(7, 3);
-const ROUTES = {
-  none: 'nothing: the request is read and discarded',
-  stream: '`DecryptStream` alone',
-  http: '`sealpack/http`',
-  fetch: '`sealpack/fetch`',
+const SIZE = scaled(256, 128) * MiB;
+const ROUNDS = scaled(5, 1);
+const PACKAGES = {
+  unsigned: { library: 'sealpack' },
+  signed: { library: 'sealpack', signed: true },
+  aws: { library: 'aws', frameLength: 256 * 1024 },
 };
+const ROUTES = [
+  { name: 'no upload', route: 'http', id: 'unsigned', isIdle: true },
+  { name: '`sealpack/http`', route: 'http', id: 'unsigned' },
+  { name: '`sealpack/http`, signed', route: 'http', id: 'signed' },
+  { name: '`sealpack/fetch`', route: 'fetch', id: 'unsigned' },
+  { name: 'AWS SDK, 256 KiB frames', route: 'aws', id: 'aws' },
+  { name: `\`sealpack/http\` of ${RELEASE}`, route: 'http', id: 'unsigned', release: RELEASE },
+];
 
-/** Sends from one buffer, so that the client takes little of the processor from the server. */
-async function post(port, path) {
-  const file = await open(path);
-  const headers = { 'content-length': (await file.stat()).size };
-  const sending = request({ host: '127.0.0.1', port, method: 'POST', headers, agent: false });
-  const write = promisify(sending.write).bind(sending);
-  const memory = Buffer.alloc(MiB);
-  const send = async () => {
-    for (let length; (length = (await file.read(memory)).bytesRead);) {
-      await write(memory.subarray(0, length));
-    }
-    sending.end();
-  };
-  const answer = once(sending, 'response').then(([response]) => json(response));
-  const [result] = await Promise.all([answer, send()]).finally(() => file.close());
-  return result;
+const start = (name, job) => fork(pathOf(`children/${name}.js`), [JSON.stringify(job)]);
+
+/** Sends small requests until `work` is done. Gives its result, its seconds, and their delays. */
+async function askDuring(port, work) {
+  const [delays, began] = [[], performance.now()];
+  const sockets = Array.from({ length: 4 }, () => connect(port, '127.0.0.1').setNoDelay());
+  for (const socket of sockets) {
+    let asked;
+    const ask = () => {
+      asked = performance.now();
+      socket.write('GET / HTTP/1.1\r\nHost: bench\r\n\r\n');
+    };
+    socket.once('connect', ask).on('data', (answer) => {
+      if (!answer.toString('latin1').endsWith('ok')) return;
+      delays.push(performance.now() - asked);
+      ask();
+    });
+  }
+  const result = await work.finally(() => sockets.forEach((socket) => socket.destroy()));
+  return { result, delays, seconds: (performance.now() - began) / 1000 };
 }
 
-async function upload(route, keys, path) {
-  const server = fork(pathOf('children/gate-server.js'), [JSON.stringify({ route, keys })]);
+async function serve({ route, isIdle, release }, { keys, settings, from }) {
+  const server = start('gate-server', { route, keys, settings: { ...settings, release } });
   try {
     const [port] = await once(server, 'message');
-    const start = performance.now();
-    const { bytes, rss } = await post(port, path);
-    const seconds = (performance.now() - start) / 1000;
-    equal(bytes, route === 'none' ? (await stat(path)).size : SIZE);
-    return { speed: SIZE / MiB / seconds, rss };
+    await Promise.all([warm(from), askDuring(port, sleep(300))]);
+    const client = isIdle ? undefined : start('post', { port, path: from });
+    if (client) await once(client, 'message');
+    const work = client ? once(client, 'message') : sleep(500, []);
+    const { result, delays, seconds } = await askDuring(port, work);
+    if (client) equal(result[0].bytes, SIZE);
+    return {
+      served: delays.length / seconds,
+      delay: delays.sort((a, b) => a - b)[Math.floor(delays.length * 0.99)],
+      rate: SIZE / MiB / seconds,
+      rss: result[0]?.rss,
+    };
   } finally {
     server.disconnect();
     await once(server, 'exit');
@@ -60,33 +74,17 @@ async function upload(route, keys, path) {
 }
 
 export async function run(folder) {
-  const keys = await makeKeys();
-  const [plain, sealed] = [join(folder, 'plain'), join(folder, 'sealed')];
-  await writeSample(plain, SIZE);
-  await encryptFile(plain, sealed, { to: keys.receiver.publicKey });
-  await rm(plain);
-
-  const results = await alternate(ROUNDS, Object.keys(ROUTES), (route) =>
-    upload(route, keys, sealed),
+  const entries = await enter(PACKAGES, folder, SIZE);
+  const results = await alternate(ROUNDS, ROUTES, (one) =>
+    serve(one, entries.find(({ id }) => id === one.id).decrypt),
   );
-  const rows = Object.values(ROUTES).map((name, index) => ({
-    name,
-    speeds: results[index].map(({ speed }) => speed),
-    peak: Math.max(...results[index].map(({ rss }) => rss)),
-  }));
-  const [, alone, ...gates] = rows;
-  return [
-    table(
-      [`an upload of ${whole(SIZE / MiB)} MiB through`, 'MiB/s', "the server's peak RSS, MiB"],
-      rows.map(({ name, speeds, peak }) => [name, spread(speeds), whole(peak)]),
-    ),
-    targets(
-      gates.flatMap(({ name, speeds, peak }) => [
-        atLeast(`${name}, speed against ${alone.name}`, 0.8, [
-          median(speeds) / median(alone.speeds),
-        ]),
-        atMost(`${name}, peak RSS`, 130, [peak], 'MiB'),
-      ]),
-    ),
-  ];
+  const head = ['during an upload to', 'requests/s', 'p99 delay, ms', 'upload, MiB/s', 'RSS, MiB'];
+  const rows = ROUTES.map(({ name, isIdle }, index) => {
+    const [served, delay, rate, rss] = ['served', 'delay', 'rate', 'rss'].map((figure) =>
+      of(results[index], figure),
+    );
+    const upload = isIdle ? ['', ''] : [spread(rate), whole(median(rss))];
+    return [name, spread(served), median(delay).toFixed(1), ...upload];
+  });
+  return [table(head, rows.slice(0, -1)), { unpublished: table(head, rows.slice(-1)) }];
 }

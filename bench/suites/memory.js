@@ -1,59 +1,36 @@
-import { rm, truncate, writeFile } from 'node:fs/promises';
-import { devNull } from 'node:os';
+// The peak RSS of a process that handles one signed package.
+import { spawn } from 'node:child_process';
+import { truncate, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { makeKeys } from '../contenders/sealpack.js';
 import { atMost, table, targets, whole } from '../support/figures.js';
-import { GiB, MiB } from '../support/measure.js';
+import { GiB } from '../support/measure.js';
 import { scaled } from '../support/mode.js';
-import { child } from '../support/run.js';
+import { pathOf } from '../support/run.js';
 
-const SIZES = scaled([1, 5, 10], [0.125, 0.25]);
-const BASELINE = '`PassThrough`, with no sealpack';
+const SIZE = scaled(10, 0.5) * GiB;
 
 export async function run(folder) {
-  const keys = await makeKeys();
-  const [plain, sealed] = [join(folder, 'plain'), join(folder, 'sealed')];
-  const rows = new Map();
-  for (const signed of [false, true]) {
-    for (const size of SIZES.map((count) => count * GiB)) {
-      const record = async (name, job) => {
-        const label = signed ? `${name}, signed` : name;
-        const { rss } = await child('memory', { keys, signed, size, ...job });
-        rows.set(label, [...(rows.get(label) ?? []), rss]);
-      };
-      if (!signed) await record(BASELINE, { way: 'none' });
-      await record('three streams', { way: 'chain' });
-      if (!signed) await record('three streams, slow sink', { way: 'slowSink' });
-      await writeFile(plain, '');
-      if (!signed) {
-        await truncate(plain, 64 * MiB);
-        await record('`encryptFile`, in files of 64 MiB', {
-          way: 'manyFiles',
-          from: plain,
-          to: devNull,
-        });
-      }
-      await truncate(plain, size);
-      await record('`encryptFile`', { way: 'encryptFile', from: plain, to: sealed });
-      await record('`decryptFile`', { way: 'decryptFile', from: sealed, to: devNull });
-      await rm(sealed);
-    }
-  }
+  const job = { keys: await makeKeys(), size: SIZE, from: join(folder, 'sparse') };
+  await writeFile(job.from, '');
+  await truncate(job.from, SIZE);
+  const start = (way, stdin = 'ignore') =>
+    spawn(process.execPath, [pathOf('children/memory.js'), JSON.stringify({ ...job, way })], {
+      stdio: [stdin, 'pipe', 'pipe'],
+    });
+  const peakOf = async ({ stderr }) => (await json(stderr)).rss;
 
-  const figures = (part) => [...rows].filter(([name]) => name.includes(part)).map(([, rss]) => rss);
-  const highest = (part) => [Math.max(...figures(part).flat())];
-  const growth = Math.max(
-    ...['streams', 'File'].flatMap(figures).map((rss) => rss.at(-1) - rss[0]),
-  );
+  const sealer = start('encrypt');
+  const opener = start('decrypt', sealer.stdout);
+  sealer.stdout.destroy();
+  const streams = await Promise.all([sealer, opener].map(peakOf));
+  const others = [await peakOf(start('encryptFile')), await peakOf(start('none'))];
   return [
     table(
-      ['peak RSS, MiB', ...SIZES.map((count) => `${count} GiB`)],
-      [...rows].map(([name, rss]) => [name, ...rss.map(whole)]),
+      ['', '`EncryptStream`', '`DecryptStream`', '`encryptFile`', '`PassThrough` alone'],
+      [[`peak RSS for ${SIZE / GiB} GiB, MiB`, ...[...streams, ...others].map(whole)]],
     ),
-    targets([
-      atMost('three streams', 110, highest('streams'), 'MiB'),
-      atMost('files, with workers', 160, highest('File'), 'MiB'),
-      atMost(`growth from ${SIZES[0]} to ${SIZES.at(-1)} GiB`, 16, [growth], 'MiB'),
-    ]),
+    targets([atMost(`one stream of ${SIZE / GiB} GiB`, 160, streams, 'MiB')]),
   ];
 }

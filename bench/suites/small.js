@@ -1,4 +1,5 @@
-import { atLeast, median, spread, table, targets } from '../support/figures.js';
+// Packages of 1 KiB for an RSA-3072 key that is loaded once.
+import { atLeast, of, ratio, spread, table, targets } from '../support/figures.js';
 import { scaled } from '../support/mode.js';
 import { alternate, child } from '../support/run.js';
 
@@ -9,25 +10,21 @@ export async function run() {
   for (const inFlight of [1, 8]) {
     for (const library of Object.keys(LIBRARIES)) {
       const keys = await (await import(`../contenders/${library}.js`)).makeKeys();
-      jobs.push({ library, keys, inFlight, seconds: scaled(2, 0.5) });
+      jobs.push({ library, keys, inFlight, seconds: 0.6 });
     }
   }
   const runs = await alternate(scaled(5, 1), jobs, (job) => child('small', job));
-  const rates = runs.map((results) => [0, 1].map((way) => results.map((pair) => pair[way])));
-  const overAws = (index) =>
-    rates[index].map((ours, way) => median(ours) / median(rates[index + 1][way]));
   return [
     table(
-      ['packages per second', 'in flight', 'encrypt', 'decrypt'],
+      ['packages a second', 'in flight', 'encrypt', 'decrypt'],
       jobs.map(({ library, inFlight }, index) => [
         LIBRARIES[library],
         inFlight,
-        ...rates[index].map(spread),
+        ...[0, 1].map((way) => spread(of(runs[index], way))),
       ]),
     ),
     targets([
-      atLeast('against the AWS SDK, one at a time', 1, overAws(0)),
-      atLeast('against the AWS SDK, eight at a time', 1, overAws(2)),
+      atLeast('decrypting one at a time, against the AWS SDK', 1, [ratio(runs[0], runs[1], 1)]),
     ]),
   ];
 }

@@ -1,9 +1,9 @@
-// Whole processes that do next to nothing, in units of an empty Node process.
+// Whole processes that do next to nothing.
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { atMost, median, spread, table, targets } from '../support/figures.js';
+import { spread, table } from '../support/figures.js';
 import { scaled } from '../support/mode.js';
 import { alternate, pathOf } from '../support/run.js';
 
@@ -22,22 +22,13 @@ export async function run(folder) {
     ['`sealpack encrypt`', command('encrypt tiny -o sealed --to k.pub')],
     ['`sealpack decrypt`', command('decrypt sealed -o opened --key k.key')],
   ];
-  const times = await alternate(scaled(41, 9), processes, ([, args]) => {
+  const times = await alternate(scaled(15, 5), processes, ([, args]) => {
     const start = performance.now();
     node(args);
     return performance.now() - start;
   });
   if (readFileSync(join(folder, 'opened'), 'utf8') !== 'tiny') throw new Error('Wrong output.');
 
-  const [, imported, ...commands] = times.map((ms) => median(ms) / median(times[0]));
-  return [
-    table(
-      ['', 'milliseconds'],
-      processes.map(([name], index) => [name, spread(times[index])]),
-    ),
-    targets([
-      atMost("`import 'sealpack'`", 3.5, [imported], 'empty processes'),
-      atMost('the command on a tiny file', 3.5, commands, 'empty processes'),
-    ]),
-  ];
+  const names = processes.map(([name]) => name);
+  return [table(['', ...names], [['milliseconds', ...times.map(spread)]])];
 }

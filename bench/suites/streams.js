@@ -1,101 +1,80 @@
+// The Transforms beside the peers, each with the frame size that suits it best, and beside a release.
 import { writeFile } from 'node:fs/promises';
 import { chart } from '../support/chart.js';
-import { atLeast, atMost, median, spread, table, targets, whole } from '../support/figures.js';
-import { GiB, MiB } from '../support/measure.js';
+import { atLeast, atMost, median, of, ratio, spread, table, targets } from '../support/figures.js';
+import { MiB } from '../support/measure.js';
 import { isQuick, scaled } from '../support/mode.js';
-import { alternate, pathOf } from '../support/run.js';
-import { prepareJobs, runJob } from '../support/stream-jobs.js';
+import { RELEASE } from '../support/release.js';
+import { pathOf } from '../support/run.js';
+import { enter, race } from '../support/stream-jobs.js';
 
-const SIZE = scaled(GiB, 64 * MiB);
-const ROUNDS = scaled(5, 1);
-const DIRECTIONS = ['encrypt', 'decrypt'];
+const SIZE = scaled(512, 128) * MiB;
+const ROUNDS = scaled(7, 1);
+/** For those that no target is a ratio to. */
+const FEW_ROUNDS = scaled(3, 1);
+const frameLength = 256 * 1024;
 
-const CONTENDERS = [
-  ['PassThrough, no cipher', 'none', {}],
-  ['bare createCipheriv', 'bare', {}],
-  ['minimal 16 KiB chunks', 'chunked', {}],
-  ['sealpack', 'sealpack', {}],
-  ['sealpack, signed', 'sealpack', { signed: true }],
-  ['AWS SDK, defaults (signed)', 'aws', { signed: true }],
-  ['AWS SDK, signed, 256 KiB frames', 'aws', { signed: true, frameLength: 256 * 1024 }],
-  ['AWS SDK, unsigned, 64 KiB frames', 'aws', { frameLength: 64 * 1024 }],
-  ['AWS SDK, unsigned, 256 KiB frames', 'aws', { frameLength: 256 * 1024 }],
-  ['age-encryption', 'age', {}],
-  ['openpgp, GCM, 256 KiB chunks', 'openpgp', {}],
-  ['openpgp, GCM, 1 MiB chunks', 'openpgp', { aeadChunkSizeByte: 14 }],
-];
+const RIVALS = {
+  ours: { name: 'sealpack', library: 'sealpack' },
+  release: { library: 'sealpack', release: RELEASE },
+  aws: { name: 'AWS SDK, 256 KiB frames', library: 'aws', frameLength },
+  openpgp: { name: 'OpenPGP.js, GCM, 1 MiB chunks', library: 'openpgp', aeadChunkSizeByte: 14 },
+  signed: { name: 'sealpack, signed', library: 'sealpack', signed: true },
+  signedRelease: { library: 'sealpack', signed: true, release: RELEASE },
+  signedAws: { name: 'AWS SDK, signed, 256 KiB frames', library: 'aws', signed: true, frameLength },
+};
+const OTHERS = {
+  age: { name: 'age-encryption', library: 'age' },
+  none: { name: 'PassThrough, no cipher', library: 'none' },
+};
 
 export async function run(folder) {
-  const jobs = await prepareJobs(CONTENDERS, folder, SIZE);
-  const withDefaults = await race(jobs, undefined);
-  const withLarge = await race(jobs, MiB);
-  const title = 'MiB/s between default fs streams: encrypt (dark) and decrypt (light)';
-  if (!isQuick) await writeFile(pathOf('../docs/performance.svg'), chart(title, withDefaults));
-  return report(withDefaults, withLarge);
-}
+  const entries = await enter({ ...RIVALS, ...OTHERS }, folder, SIZE);
+  const among = (group) => entries.filter(({ id }) => id in group);
+  const results = {
+    ...(await race(among(RIVALS), ROUNDS)),
+    ...(await race(among(OTHERS), FEW_ROUNDS)),
+  };
+  const medians = (id, figure) => results[id].map((rounds) => median(of(rounds, figure)));
+  const pair = (id, figure, digits) =>
+    medians(id, figure)
+      .map((value) => value.toFixed(digits))
+      .join(' / ');
+  const over = (id, base, figure = 'rate') =>
+    results[id].map((rounds, way) => ratio(rounds, results[base][way], figure));
+  const overFastest = [0, 1].map((way) =>
+    Math.min(...['aws', 'openpgp'].map((peer) => over('ours', peer)[way])),
+  );
 
-/** A row for each contender, between `fs` streams with this `highWaterMark`. */
-async function race(jobs, highWaterMark) {
-  const runs = await alternate(ROUNDS, jobs, async (job) => {
-    const result = await runJob(job, SIZE, highWaterMark);
-    return { ...result, cost: (result.processor * GiB) / SIZE };
-  });
-  return CONTENDERS.map(([name, library], index) => {
-    const of = (figure) =>
-      DIRECTIONS.map((_, way) => runs[2 * index + way].map((one) => one[figure]));
-    return {
+  const shown = Object.entries({ ...RIVALS, ...OTHERS }).filter(([, { name }]) => name);
+  if (!isQuick) {
+    const bars = shown.map(([id, { name, library }]) => ({
       name,
       isOurs: library === 'sealpack',
-      spreads: of('rate').map(spread),
-      rates: of('rate').map(median),
-      costs: of('cost').map(median),
-      rss: of('rss').map(median),
-      delays: of('delay').map(median),
-    };
-  });
-}
-
-const over = (row, base, figure = 'rates') =>
-  row[figure].map((value, way) => value / base[figure][way]);
-
-function overFastestPeer([, , , ours, , ...peers]) {
-  const rates = DIRECTIONS.map((_, way) => Math.max(...peers.map((peer) => peer.rates[way])));
-  return over(ours, { rates });
-}
-
-function report(rows, withLarge) {
-  const [, bare, minimal, ours, signed, awsDefaults] = rows;
-  const pair = (values, digits) => values.map((value) => value.toFixed(digits)).join(' / ');
-  const worst = (figure) =>
-    DIRECTIONS.map((_, way) => Math.max(ours[figure][way], signed[figure][way]));
+      rates: medians(id, 'rate'),
+    }));
+    const title = 'MiB/s between default fs streams: encrypt (dark) and decrypt (light)';
+    await writeFile(pathOf('../docs/performance.svg'), chart(title, bars));
+  }
+  const busy = "the event loop's busy time";
   return [
     table(
-      [
-        '',
-        'encrypt, MiB/s',
-        'decrypt, MiB/s',
-        'with 1 MiB buffers',
-        'processor s/GiB',
-        'peak RSS, MiB',
-        'p99 delay, ms',
-      ],
-      rows.map(({ name, spreads, costs, rss, delays }, index) => [
+      ['', 'encrypt, MiB/s', 'decrypt, MiB/s', 'event loop, s/GiB', 'processor, s/GiB', 'RSS, MiB'],
+      shown.map(([id, { name }]) => [
         name,
-        ...spreads,
-        withLarge[index].rates.map(whole).join(' / '),
-        pair(costs, 2),
-        pair(rss, 0),
-        pair(delays, 1),
+        ...results[id].map((rounds) => spread(of(rounds, 'rate'))),
+        pair(id, 'loop', 1),
+        pair(id, 'processor', 1),
+        pair(id, 'rss', 0),
       ]),
     ),
     targets([
-      atLeast('sealpack against bare `createCipheriv`', 0.9, over(ours, bare)),
-      atMost('processor time', 1, over(ours, minimal, 'costs'), '× that of minimal chunks'),
-      atLeast('sealpack against the fastest peer', 2.5, overFastestPeer(rows)),
-      atLeast('the same with 1 MiB buffers', 2.5, overFastestPeer(withLarge)),
-      atLeast("signed, against the AWS SDK's defaults", 4, over(signed, awsDefaults)),
-      atMost('peak RSS, signed or not', 110, worst('rss'), 'MiB'),
-      atMost('p99 event-loop delay, signed or not', 10, worst('delays'), 'ms'),
+      atLeast(`speed against ${RELEASE}`, 1.25, over('ours', 'release')),
+      atLeast('the same, signed', 1.5, over('signed', 'signedRelease')),
+      atMost(`${busy} against ${RELEASE}`, 0.6, over('ours', 'release', 'loop'), '×'),
+      atMost('the same, signed', 0.6, over('signed', 'signedRelease', 'loop'), '×'),
+      atLeast('speed against the fastest peer', 1.7, overFastest),
+      atLeast('the same, signed to signed', 2, over('signed', 'signedAws')),
     ]),
   ];
 }

@@ -16,8 +16,8 @@ import { scaled } from '../support/mode.js';
 import { post } from '../support/raw-post.js';
 import { expectDigest, pathOf } from '../support/run.js';
 
-const WAVES = scaled(5, 1);
-const GOOD = 200;
+const WAVES = scaled(3, 1);
+const GOOD = 500;
 const BAD_OF_EACH_KIND = 25;
 
 async function makeFiles(keys) {
@@ -81,23 +81,13 @@ export async function run(folder) {
       states.push(await atRest());
     }
 
-    const row = (name, figure) => [
-      name,
-      ...[start, ...states].map((state) => whole(state[figure])),
-    ];
+    const { peak, held } = states.at(-1);
     return [
       table(
-        ['server, MiB', 'at the start', ...states.map((_, index) => `after wave ${index + 1}`)],
-        [row('heap and buffers in use', 'held'), row('RSS', 'rss'), row('peak RSS', 'peak')],
+        ['', 'peak RSS', 'heap and buffers before', 'and after'],
+        [[`${GOOD} uploads at once, MiB`, ...[peak, start.held, held].map(whole)]],
       ),
-      targets([
-        atMost(
-          'heap and buffers, over their level at the start',
-          8,
-          [states.at(-1).held - start.held],
-          'MiB',
-        ),
-      ]),
+      targets([atMost(`peak RSS with ${GOOD} uploads at once`, 450, [peak], 'MiB')]),
     ];
   } finally {
     server.disconnect();

@@ -3,6 +3,13 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** One figure of each round. */
+export const of = (rounds, figure) => rounds.map((round) => round[figure]);
+
+/** The median of each round's own ratio, which a slow spell of the machine moves least. */
+export const ratio = (rounds, base, figure) =>
+  median(rounds.map((round, index) => round[figure] / base[index][figure]));
+
 export const whole = (value) => Math.round(value).toLocaleString('en');
 
 /** The median, and the lowest and highest in brackets. */
@@ -25,6 +32,7 @@ export function atMost(what, target, values, unit) {
   return [what, `≤ ${target} ${unit}`, shown.join(' / '), values.every((value) => value <= target)];
 }
 
+/** A block that is printed, and kept out of the docs. */
 export function targets(rows) {
   const verdicts = rows.map(([what, target, got, met]) => [
     what,
@@ -32,5 +40,5 @@ export function targets(rows) {
     got,
     met ? 'met' : '**missed**',
   ]);
-  return table(['what', 'target', 'measured', ''], verdicts);
+  return { unpublished: table(['what', 'target', 'measured', ''], verdicts) };
 }

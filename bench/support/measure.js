@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { monitorEventLoopDelay } from 'node:perf_hooks';
 
 export const MiB = 2 ** 20;
 export const GiB = 2 ** 30;
@@ -10,25 +9,18 @@ export function peakRss() {
   return /^VmHWM:\s*(\d+) kB$/m.exec(readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
 }
 
-/** Runs `work`. Gives its seconds, its processor seconds, this process's peak RSS in MiB, and the p99 delay in ms. */
+/** Runs `work`. Gives its seconds in all, on a processor and on the event loop, and the peak RSS. */
 export async function measure(work) {
-  const delay = monitorEventLoopDelay({ resolution: 1 });
-  delay.enable();
-  // The monitor measures between two ticks, so it needs one before and one after.
-  const tick = () => new Promise((resolve) => setTimeout(resolve, 3));
-  await tick();
-  const before = process.cpuUsage();
+  // The event loop's clock stands still until its first turn.
+  await new Promise(setImmediate);
+  const [before, loop] = [process.cpuUsage(), performance.eventLoopUtilization()];
   const start = performance.now();
   await work();
-  const seconds = (performance.now() - start) / 1000;
   const { user, system } = process.cpuUsage(before);
-  await tick();
-  delay.disable();
   return {
-    seconds,
+    seconds: (performance.now() - start) / 1000,
     processor: (user + system) / 1e6,
+    loop: performance.eventLoopUtilization(loop).active / 1000,
     rss: peakRss(),
-    delay: delay.percentile(99) / 1e6,
-    longest: delay.max / 1e6,
   };
 }

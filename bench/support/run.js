@@ -12,12 +12,9 @@ export const exec = promisify(execFile);
 export const pathOf = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
 
 /** Runs children/NAME.js in a process of its own. The job and the result are JSON. */
-export async function child(name, job) {
-  const { stdout } = await exec(process.execPath, [
-    pathOf(`children/${name}.js`),
-    JSON.stringify(job),
-  ]);
-  return JSON.parse(stdout);
+export async function child(name, job, launcher = []) {
+  const line = [...launcher, process.execPath, pathOf(`children/${name}.js`), JSON.stringify(job)];
+  return JSON.parse((await exec(line[0], line.slice(1))).stdout);
 }
 
 /** Measures each entry once per round, so that a slow spell of the machine hits them all. */
