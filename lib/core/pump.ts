@@ -21,7 +21,7 @@ export class Pump {
   #written: Bytes | undefined;
   #isEnded = false;
   #done: (() => void) | undefined;
-  #wake: ((bytes: Bytes | undefined) => void) | undefined;
+  #wake: ((bytes: Eventually<Bytes | undefined>) => void) | undefined;
 
   /** Calls `done` once the bytes are no longer needed. Write again only after that. */
   write(bytes: Bytes, done: () => void): void {
@@ -42,6 +42,8 @@ export class Pump {
     signal: AbortSignal,
   ): Promise<void> {
     signal.throwIfAborted();
+    // An operation that waits for input must end too, to give back its memory and threads.
+    signal.addEventListener('abort', () => this.#wake?.(Promise.reject(signal.reason as Error)));
     const input = new ByteReader(() => this.#pull());
     const { header, headerBytes, pieces } = await operation(input, { signal });
     signal.throwIfAborted();

@@ -19,15 +19,19 @@ export function streamBody(
   input: ByteReader,
   ownership: Ownership = 'given',
 ): AsyncGenerator<Piece> {
-  return processRuns(
-    body,
-    (memory) => {
-      const runs = cutRuns(body, input, new Gatherer(body, memory));
-      // With no `return`, which would make a failure wait for a writer that is silent.
-      return { [Symbol.asyncIterator]: () => ({ next: () => runs.next() }) };
-    },
-    ownership,
-  );
+  function cut(memory: InputMemory): AsyncIterable<CutRun> {
+    const runs = cutRuns(body, input, new Gatherer(body, memory));
+    const iterator: AsyncIterator<CutRun> = {
+      next: () => runs.next(),
+      return() {
+        // Not awaited: a failure must not wait for a writer that is silent.
+        void runs.return(undefined);
+        return Promise.resolve({ done: true, value: undefined });
+      },
+    };
+    return { [Symbol.asyncIterator]: () => iterator };
+  }
+  return processRuns(body, cut, ownership);
 }
 
 async function* cutRuns(body: Body, input: ByteReader, run: Gatherer): AsyncGenerator<CutRun> {
@@ -49,12 +53,16 @@ async function* cutRuns(body: Body, input: ByteReader, run: Gatherer): AsyncGene
       // A full unit is never the last, so it need not wait for what follows.
       if (run.hasUnits && bytes.length < BULK_INPUT && !run.isFlowing) yield run.cut();
     }
-  } finally {
-    // Damage in these units lies before any error above, and so takes its place.
     if (run.hasUnits) yield run.cut();
+    body.checkLength(received);
+    yield run.cut(true);
+  } catch (error) {
+    // Damage in these units lies before the error, and so takes its place.
+    if (run.hasUnits) yield run.cut();
+    throw error;
+  } finally {
+    run.close();
   }
-  body.checkLength(received);
-  yield run.cut(true);
 }
 
 /**
@@ -104,8 +112,8 @@ class Gatherer {
   }
 
   /** Whether the whole units have waited long enough before `input` comes. */
-  isDueBefore(input: Eventually<unknown>): Eventually<boolean> {
-    if (!(input instanceof Promise)) return false;
+  isDueBefore(input: Eventually<Bytes | undefined>): Eventually<boolean> {
+    if (!input || !('then' in input)) return false;
     if (this.#timer === undefined) {
       this.#filledAtTimer = this.#filled;
       this.#timer = setTimeout(() => {
@@ -137,6 +145,11 @@ class Gatherer {
     [this.#memory, this.#isBorrowed, this.#filled] = [EMPTY, false, 0];
     this.#append(rest);
     return run;
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+    if (this.#isBorrowed) this.#lender.giveBack(this.#memory);
   }
 
   /** Memory grows only as bytes arrive: a client that sends little must cost little. */

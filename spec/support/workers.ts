@@ -1,19 +1,21 @@
 import { Worker } from 'node:worker_threads';
-import { until } from './helpers.ts';
+import { EncryptStream } from 'sealpack';
+import { MiB, until } from './helpers.ts';
+import { to } from './keys.ts';
 
 /** Watches the worker threads that each test of a suite starts or uses, and ends them after it. */
 export function useWorkers() {
-  const seen = { workers: [], answers: 0, beforeJob: undefined };
+  const seen = { workers: [], answers: 0, isReady: false, beforeJob: undefined };
   const { postMessage } = Worker.prototype;
 
   function watch(worker) {
     if (seen.workers.includes(worker)) return;
     seen.workers.push(worker);
-    worker.on('message', (reply) => reply !== 'ready' && seen.answers++);
+    worker.on('message', (reply) => (reply === 'ready' ? (seen.isReady = true) : seen.answers++));
   }
 
   beforeEach(() => {
-    Object.assign(seen, { workers: [], answers: 0, beforeJob: undefined });
+    Object.assign(seen, { workers: [], answers: 0, isReady: false, beforeJob: undefined });
     process.on('worker', watch);
     // The pool may still have a worker from an earlier spec. Node's module loader has one too.
     Worker.prototype.postMessage = function (request, ...rest) {
@@ -33,6 +35,14 @@ export function useWorkers() {
 
   return {
     seen,
+    /** Resolves once the pool has a worker that takes jobs. */
+    async startPool() {
+      const stream = new EncryptStream({ to, size: 32 * MiB }).resume();
+      stream.write(Buffer.alloc(MiB / 2));
+      await until(() => seen.isReady || seen.answers > 0);
+      stream.destroy();
+      seen.answers = 0;
+    },
     /** Holds this thread up until a worker has had time to start, however slow the machine is. */
     onProgress() {
       const isStarting = seen.answers === 0 && seen.workers.some(({ threadId }) => threadId !== -1);

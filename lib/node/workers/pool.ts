@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
 import type { BodyTask, Job, JobResult, Share } from '../../crypto/pool.js';
+import type { Bytes } from '../../util/bytes.js';
 import { sharedMemory } from './shared-memory.js';
 
 /** A smaller body is done before a worker has started. */
@@ -16,7 +17,7 @@ const JOBS_PER_WORKER = 4;
 /** The memory budget: runs beyond each body's first, divided evenly among the bodies. */
 const RUNS_AHEAD = 32;
 /** After so long with no job, a worker ends, and the last key that it saw goes with it. */
-const IDLE_MS = 2000;
+const IDLE_MS = 5000;
 
 /** To a worker. `task` is left out if it is that of the job before. */
 export interface Request {
@@ -90,6 +91,9 @@ async function startWorkers(): Promise<void> {
   }
 }
 
+/** A Buffer crosses as a plain Uint8Array. */
+const asBuffer = ({ buffer, byteOffset, length }: Bytes) => Buffer.from(buffer, byteOffset, length);
+
 /** It keeps the process alive only while it has a job. */
 class PoolWorker {
   readonly #thread: Worker;
@@ -102,10 +106,11 @@ class PoolWorker {
     this.#thread = thread;
     thread.on('message', (reply: Reply) => {
       if (reply === 'ready') this.#idle = setTimeout(() => this.#endIfIdle(), IDLE_MS).unref();
-      else this.#settle(reply.id, reply);
+      else this.#settle(reply.id, { ...reply, output: asBuffer(reply.output) });
     });
     // An error is followed by 'exit', and only then is the shared memory safe to use again.
     thread.on('error', () => undefined);
+    thread.on('messageerror', () => void thread.terminate());
     thread.on('exit', () => {
       workers.delete(this);
       for (const id of this.#waiting.keys()) this.#settle(id, undefined);
@@ -119,10 +124,15 @@ class PoolWorker {
     return this.#idle ? JOBS_PER_WORKER - this.#waiting.size : 0;
   }
 
-  take(task: BodyTask, job: Job): Promise<JobResult | undefined> {
+  take(task: BodyTask, job: Job): Promise<JobResult | undefined> | undefined {
     const id = ++this.#lastId;
     const request: Request = { id, task: task === this.#lastTask ? undefined : task, job };
-    this.#thread.postMessage(request, job.output ? [job.output.buffer] : []);
+    try {
+      this.#thread.postMessage(request, job.output ? [job.output.buffer] : []);
+    } catch {
+      // Not every runtime can send a CryptoKey to a thread.
+      return undefined;
+    }
     this.#lastTask = task;
     if (this.#waiting.size === 0) this.#thread.ref();
     return new Promise((resolve) => this.#waiting.set(id, resolve));

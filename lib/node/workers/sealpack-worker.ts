@@ -18,4 +18,7 @@ async function work({ id, task, job }: Request): Promise<void> {
 }
 
 port.on('message', (request: Request) => void work(request));
+port.on('messageerror', (error) => {
+  throw error;
+});
 port.postMessage('ready' satisfies Reply);
