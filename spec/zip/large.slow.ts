@@ -14,9 +14,9 @@ describe('a small ZIP of much data', function () {
   const { cli, path, write } = useCommand();
 
   it('is sealed with a warning, whose limit lets a reader have it', async () => {
-    writeTree(path('in'), { 'disk.img': '' });
-    truncateSync(path('in/disk.img'), 1025 * MiB);
-    const { status, stderr } = await cli('encrypt in -o sealed --to other.pub');
+    writeTree(path('skin'), { 'disk.img': '' });
+    truncateSync(path('skin/disk.img'), 1025 * MiB);
+    const { status, stderr } = await cli('encrypt skin -o sealed --to other.pub');
     const [, flag, value] = /^sealpack: warning: .*\((--[a-z-]+)\) to (\d+)\.\n$/.exec(stderr);
     expect([status, flag, Number(value)]).to.eql([0, '--max-extracted-size', 1025 * MiB]);
     const line = 'extract sealed -o out --key other.key';
@@ -46,9 +46,9 @@ describe('a stored ZIP of more than 4 GiB', function () {
 
   it('is as long as its size says', async () => {
     needsUnix();
-    writeTree(path('in'), { large: '', small: 'after it' });
-    truncateSync(path('in/large'), 2 ** 32);
-    const zip = await createZip(path('in'), { compress: false });
+    writeTree(path('skin'), { large: '', small: 'after it' });
+    truncateSync(path('skin/large'), 2 ** 32);
+    const zip = await createZip(path('skin'), { compress: false });
     let length = 0;
     for await (const piece of zip) length += piece.length;
     expect(length).to.equal(zip.size);

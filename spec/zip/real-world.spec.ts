@@ -118,7 +118,7 @@ describe('a ZIP from the real world', () => {
     const nested = makeZip(['first', { name: 'inner.jar', data: zip, method: 0 }, 'last']);
     const afterInner = nested.indexOf(zip) + zip.length;
     const tarHeader = join('theme.zip'.padEnd(257, '\0'), 'ustar'.padEnd(255, '\0'));
-    const inComment = withEnd(join(zip, zip.subarray(-22)), -2, [2, 22]);
+    const inComment = withEnd(join(zip, zip.subarray(-22), '!'), -3, [2, 23]);
 
     for (const [what, bytes] of [
       ["bsdtar's padding", join(zip, Buffer.alloc(10240 - zip.length))],
@@ -137,6 +137,13 @@ describe('a ZIP from the real world', () => {
         expect(await extracted(bytes)).to.eql({ a: 'content', 'b/c': 'content' });
       });
     }
+
+    it('opens with a stored file that poses as its last record', async () => {
+      const around = (data) => makeZip([{ name: 'a', data, method: 0 }]);
+      const empty = makeZip([]);
+      const rest = around(empty).length - around(empty).indexOf(empty) - empty.length;
+      expect(namesOf(await archiveOf(around(withEnd(empty, 20, [2, rest]))))).to.eql(['a']);
+    });
 
     it('opens as the outer of two, with padding', async () => {
       const archive = await archiveOf(join(LAUNCHER, nested, '\0\0'));

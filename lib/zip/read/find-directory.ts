@@ -13,12 +13,12 @@ const [END_LENGTH, ZIP64_END_LENGTH, LOCATOR_LENGTH] = [22, 56, 20];
 /** Room for the longest comment, and for as much again of padding. */
 const SEARCHED_LENGTH = 128 * 1024;
 /**
- * An entry's header (4.3.7) with a version, flags and a method that there are. The signature alone
+ * An entry's header (4.3.7) with a known version and method. The signature alone
  * would not do: the code of a self-extractor has it.
  */
 // eslint-disable-next-line no-control-regex
-const ENTRY_HEADER = /PK\x03\x04[\0-\x3f][\0-\x14].[\0\x08][\0-\x13\x5d-\x63]\0/s;
-const ENTRY_HEADER_SHOWN = 10;
+const ENTRY_HEADER = /PK\x03\x04[\0-\x3f][\0-\x14]..[\0-\x13\x5d-\x63]\0/s;
+const MATCHED_LENGTH = 10;
 
 /** The place of the directory. */
 export interface DirectoryPlace {
@@ -43,7 +43,9 @@ export async function findDirectory(content: Content): Promise<DirectoryPlace> {
     throw badZip('is not a ZIP archive, or not a whole one');
   }
   if (last.disk !== 0) throw splitArchive();
-  if (candidates.some((other) => other !== last && other.commentEnd > last.end)) {
+  // Every reader takes a record that ends with the content, whatever a stored file has in it.
+  const holdsLast = (other: typeof last) => other !== last && other.commentEnd > last.end;
+  if (last.commentEnd < content.size && candidates.some(holdsLast)) {
     throw notOneZip("its comment has another ZIP's last record in it");
   }
   if (ENTRY_HEADER.test(tail.toString('latin1', last.commentEnd - tailStart))) {
@@ -97,7 +99,7 @@ async function checkPrefix(content: Content, shift: number, directoryLength: num
     throw refusal('which is a file in a tar archive');
   }
   for (let offset = 0; offset < shift; offset += BLOCK_SIZE) {
-    const length = Math.min(BLOCK_SIZE + ENTRY_HEADER_SHOWN, shift - offset);
+    const length = Math.min(BLOCK_SIZE + MATCHED_LENGTH, shift - offset);
     if (ENTRY_HEADER.test((await content.read(offset, length)).toString('latin1'))) {
       throw refusal('and they hold entries of another. It may be cut short');
     }
