@@ -1,20 +1,20 @@
 // Compressing an entry's data, where that pays.
-import { promisify } from 'node:util';
-import { constants, deflateRaw, deflateRawSync } from 'node:zlib';
+import { once } from 'node:events';
+import { constants, createDeflateRaw, deflateRawSync } from 'node:zlib';
 import { inOrder } from '../../util/in-order.js';
 
 /** Less than this is deflated on the spot: a trip to the thread pool would take longer. */
 const LARGE_DEFLATE = 8 * 1024;
 /** Enough for so little data. zlib would clear larger tables for each file. */
 const SMALL_TABLES = { memLevel: 5, windowBits: 14 };
+/** zlib holds its last piece of output until the next full garbage collection, so it is small. */
+const OUTPUT_PIECE = 64 * 1024;
 /** One less than the thread pool has, so that reads and writes get a thread too. */
 const BLOCKS_AT_ONCE = 3;
 /** Data that Deflate leaves longer than this share is not worth inflating. */
 const WORTHWHILE = 0.97;
 const COMPRESSED_ALREADY =
   /\.(7z|aac|apk|avif|br|bz2|docx|flac|gif|gz|heic|jar|jpe?g|m4[av]|mkv|mov|mp[34]|og[gv]|opus|png|pptx|rar|tgz|web[mp]|woff2?|xlsx|xz|zip|zst)$/i;
-
-const deflateLater = promisify(deflateRaw);
 
 /** Gives undefined for data that is better stored as it is. */
 export async function deflateIfWorthwhile(
@@ -36,8 +36,16 @@ export async function* deflateBlocks(blocks: AsyncIterable<Buffer>): AsyncGenera
 }
 
 async function deflate(plain: Buffer, finishFlush: number): Promise<Buffer> {
-  // Room for all of it, so that one trip to the thread pool is enough.
-  const options = { finishFlush, chunkSize: plain.length + 1024 };
-  if (plain.length >= LARGE_DEFLATE) return deflateLater(plain, options);
-  return deflateRawSync(plain, { ...options, ...SMALL_TABLES });
+  if (plain.length < LARGE_DEFLATE) {
+    return deflateRawSync(plain, { finishFlush, chunkSize: plain.length + 1024, ...SMALL_TABLES });
+  }
+  // Not zlib.deflateRaw, which would hold all of its output in that way.
+  const chunkSize = Math.min(plain.length, OUTPUT_PIECE);
+  const pieces: Buffer[] = [];
+  const deflater = createDeflateRaw({ finishFlush, chunkSize }).end(plain);
+  await once(
+    deflater.on('data', (piece: Buffer) => pieces.push(piece)),
+    'end',
+  );
+  return Buffer.concat(pieces.splice(0));
 }
