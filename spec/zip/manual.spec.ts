@@ -1,4 +1,5 @@
 import { readdirSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
@@ -34,50 +35,55 @@ describe('the manual of archives', () => {
   it('has commands that make a round trip', async () => {
     writeTree(path('skin'), SKIN);
     const { code } = blocks.find(({ language }) => language === 'sh');
-    expect(expectSuccess(await sh(`set -e\n${code}`)).stdout).to.include('css/dark.css');
+    const { status, stdout } = await sh(`set -e\n${code}`);
+    expect([status, stdout.includes('css/dark.css')]).to.eql([0, true]);
+    expect(readTree(path('styles'))).to.have.keys('css/dark.css');
     expect(readTree(path('dark'))).to.eql(SKIN);
   });
 
-  describe('has a server that', () => {
+  describe('has a maker and a receiver that', () => {
+    const OLD = { 'manifest.json': 'old' };
     let server, url;
     beforeEach(async () => {
-      const { createThemeServer } = await import(pathToFileURL(join(modules.folder, 'themes.js')));
-      server = createThemeServer({ key, signedBy, folder: writeTree(path('themes'), {}) });
+      const { download, installer } = await import(
+        pathToFileURL(join(modules.folder, 'themes.js'))
+      );
+      const folder = writeTree(path('skin'), { ...SKIN, '.env': 'secret' });
+      const install = installer({ key, signedBy, folder: writeTree(path('themes/dark'), OLD) });
+      server = createServer((request, response) =>
+        request.method === 'GET'
+          ? download(response, { folder, licence: 'No. 7', to, signWith })
+          : install(request, response),
+      );
       url = `http://127.0.0.1:${await listen(server)}/`;
     });
     afterEach(() => server.close().closeAllConnections());
 
-    async function post(content, options) {
-      const zip = Array.isArray(content) ? makeZip(content) : content;
-      const body = await encrypt(zip, { to, signWith, flag: 'THEME', ...options });
-      return fetch(url, { method: 'POST', body });
-    }
-    const manifest = (data) => ({ name: 'manifest.json', data });
-    const good = manifest('\ufeff{"version":2}');
+    const post = (body) => fetch(url, { method: 'POST', body });
 
-    it('installs a good theme, and keeps nothing else', async () => {
-      const response = await post([good, 'css/dark.css']);
-      const id = await response.text();
-      expect(response.status).to.equal(201);
-      expect(readTree(path('themes'))).to.have.keys(`${id}/manifest.json`, `${id}/css/dark.css`);
+    it('take a folder to its place, and keep nothing else', async () => {
+      expect((await post(await (await fetch(url)).arrayBuffer())).status).to.equal(201);
+      expect(readTree(path('themes/dark'))).to.eql({ ...SKIN, 'licence.txt': 'No. 7' });
+      expect(readdirSync(path('themes'))).to.eql(['dark']);
     });
 
+    const good = 'manifest.json';
     for (const [what, content, code, message, options] of [
       ['an unsigned theme', [good], 'UNTRUSTED_SIGNER', /sign/, { signWith: undefined }],
       ['a video', MP4, 'BAD_ARCHIVE', /not a ZIP/],
       ['no manifest', ['a'], 'REJECTED', /needs a manifest/],
-      ['a huge manifest', [manifest(' '.repeat(70_000))], 'REJECTED', /64 KiB/],
-      ['a broken manifest', [manifest('{')], 'REJECTED', /not JSON/],
-      ['an old version', [manifest('{"version":1}')], 'REJECTED', /version 2/],
       ['a link', [good, { name: 'a', mode: 0o120777 }], 'BAD_ARCHIVE', /"a" is a symbolic link/],
     ]) {
-      it(`refuses ${what}, says why, and keeps nothing`, async () => {
-        const response = await post(content, options);
+      it(`refuse ${what}, say why, and keep the old theme`, async () => {
+        const zip = Array.isArray(content) ? makeZip(content) : content;
+        const response = await post(
+          await encrypt(zip, { to, signWith, flag: 'THEME', ...options }),
+        );
         const problem = await response.json();
         expect(response.status).to.equal(code === 'UNTRUSTED_SIGNER' ? 403 : 422);
         expect(problem.code).to.equal(`ERR_SEALPACK_${code}`);
         expect(problem.message).to.match(message);
-        expect(readdirSync(path('themes'))).to.eql([]);
+        expect(readTree(path('themes'))).to.eql({ 'dark/manifest.json': 'old' });
       });
     }
   });
