@@ -107,9 +107,9 @@ async function afterChange(
   const finding = change.removed.map((one) => entriesToRemove(backend, one, entries));
   const removed = (await Promise.all(finding)).flat();
   const kept = entries.filter((entry) => !removed.includes(entry));
-  if (
-    added.some((one) => removed.some(({ type, keyId }) => type === one.type && keyId === one.keyId))
-  ) {
+  const isAdded = (entry: RecipientEntry) =>
+    added.some(({ type, keyId }) => type === entry.type && keyId === entry.keyId);
+  if (removed.some(isAdded)) {
     throw invalidKey('One key is both to be added and to be removed. Name it once.');
   }
   if (kept.length + added.length === 0) {
@@ -138,7 +138,8 @@ async function entriesToRemove(backend: Backend, one: Removal, entries: readonly
 /** A custom recipient's id may be any text, so only the package can tell some ids from a key. */
 async function idOf(backend: Backend, key: KeyInput, entries: readonly RecipientEntry[]) {
   if (typeof key === 'string') {
-    const isLikeAnId = KEY_ID.test(key) || /^[\w/@-]*[:.][\w:./@-]*$/.test(key);
+    // No key is as short as a thumbprint, or is one word with a colon or a dot, as an ARN is.
+    const isLikeAnId = key.length <= 43 || /^[\w/@-]*[:.][\w:./@-]*$/.test(key);
     if (isLikeAnId || entries.some(({ keyId }) => keyId === key)) return key;
   }
   const { keyId, recipientId = keyId } = await readKey(key, { backend });

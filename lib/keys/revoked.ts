@@ -12,8 +12,8 @@ import { KEY_ID } from './thumbprint.js';
 import { TRAITS } from './traits.js';
 
 const ANY_WORD = /[\w?]/;
-/** Beside PEM there may be prose, but no line that starts like a key id or a fingerprint. */
-const LIKE_AN_ID = /^\W*(SHA256:)?[\w+/-]{30}/;
+/** Beside PEM or JWKs there may be prose, but no line that starts like a key id or a fingerprint. */
+const LIKE_AN_ID = /^[ -]*(SHA256:)?[\w+/-]{30}/;
 const BLOCK = /---- ?BEGIN [^]*?---- ?END .*/g;
 
 /**
@@ -35,11 +35,13 @@ export async function readRevoked(input: SenderKeys, context: KeyContext): Promi
   }
   const finding = await findKeys(ids.length > 0 ? rest : saved);
   ids.push(...(await idsIn(finding, context)));
-  if (rest.includes('-----BEGIN ')) refuseOtherLines(rest, LIKE_AN_ID);
-  else if (finding.keys.some(({ holds }) => holds)) {
+  if (finding.keys.some(({ holds }) => holds) && !rest.includes('-----BEGIN ')) {
+    // A list of OpenSSH keys is checked line by line, so one in base64 is decoded first.
     const inner = /\w AAAA|BEGIN SSH2/.test(rest) ? undefined : fromBareBase64(rest);
     if (inner) return readRevoked(inner, context);
     refuseOtherLines(rest, ANY_WORD);
+  } else if (/-----BEGIN |"kty"/.test(rest)) {
+    refuseOtherLines(rest, LIKE_AN_ID);
   }
   return ids;
 }

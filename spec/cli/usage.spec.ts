@@ -5,7 +5,7 @@ import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
 import { MiB, ROOT } from '../support/helpers.ts';
 import { key } from '../support/keys.ts';
 
-const COMMANDS = ['keygen', 'encrypt', 'decrypt', 'inspect', 'verify', 'rekey', 'convert'];
+const COMMANDS = ['keygen', 'keys', 'encrypt', 'decrypt', 'inspect', 'verify', 'rekey', 'convert'];
 
 describe('the command line', () => {
   const { added, cli, write } = useCommand();

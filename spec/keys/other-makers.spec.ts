@@ -50,6 +50,17 @@ describe('keys from the openssl command', () => {
     });
   }
 
+  it('are all revoked where a chain of certificates is', async () => {
+    openssl('req -x509 -newkey ed25519 -nodes -keyout ca.key -out ca.crt -subj /CN=ca');
+    const request = openssl('req -new -newkey ed25519 -nodes -keyout leaf.key -subj /CN=leaf');
+    const leaf = openssl('x509 -req -CA ca.crt -CAkey ca.key -set_serial 1', request);
+    const revokedSigners = `${leaf}${readFileSync(path('ca.crt'))}`;
+    for (const name of ['leaf.key', 'ca.key']) {
+      const sealed = await encrypt('', { to: key, signWith: readFileSync(path(name)) });
+      await refuses(decrypt(sealed, { key, revokedSigners }), 'UNTRUSTED_SIGNER');
+    }
+  });
+
   it('work as a certificate, a chain, or a bundle with the private key', async () => {
     writeFileSync(path('own.key'), key);
     const certificate = openssl('req -x509 -key own.key -subj /CN=example');

@@ -118,6 +118,7 @@ describe('revokedSigners', () => {
     ['a cut id among ids', `${other.keyId}\n${keyId.slice(1)}\n`, /line 2: .*neither/],
     ['a cut id among keys', `${otherLine}\n${keyId.slice(20)}\n`, /line 2: .*neither/],
     ['a cut id after PEM', `${senders.p256.publicKey}${keyId.slice(1)}\n`, /line 5: .*neither/],
+    ['a cut id after a JWK', `${JSON.stringify(publicJwk(to))}\n${keyId.slice(1)}`, /line 2: /],
     ["OpenSSH's fingerprint", `${other.keyId}\nSHA256:${keyId}\n`, /line 2: .*neither/],
     ['PEM that lost its start', to + signedBy.replace(/.*\n/, ''), /damaged/],
     ['a misspelt JWK', { keys: [{ ...publicJwk(signedBy), crv: 'ed25519' }] }, /key 1: .*misspelt/],

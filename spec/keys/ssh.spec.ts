@@ -79,8 +79,19 @@ describe('keys from ssh-keygen', () => {
       expect(signer.trusted).to.equal(true);
       const signedBy = `${list}@revoked * ${certificate}`;
       await refuses(readHeader(sealed, { signedBy }), 'UNTRUSTED_SIGNER');
+      await refuses(readHeader(sealed, { revokedSigners: certificate }), 'UNTRUSTED_SIGNER');
     });
   }
+
+  it('are revoked as an RFC 4716 block, and their KRL is refused by name', async () => {
+    const sealed = await encrypt('', { to, signWith });
+    writeFileSync(path('id.pub'), asSsh(signWith).line);
+    await refuses(readHeader(sealed, { revokedSigners: run('-e -f id.pub') }), 'UNTRUSTED_SIGNER');
+    run('-k -f krl id.pub');
+    for (const revokedSigners of [readFileSync(path('krl')), readFileSync(path('krl'), 'utf8')]) {
+      await refuses(readHeader(sealed, { revokedSigners }), 'INVALID_KEY', /KRL/);
+    }
+  });
 });
 
 describe('an OpenSSH key', () => {
