@@ -72,6 +72,8 @@ async function extract(
 ): Promise<void> {
   const { output, replace = false, modes, links } = flags;
   if (output === '' || output === '-') throw new UsageError('-o needs the name of a folder.');
+  // Each sync keeps a thread of the pool waiting. Node reads this at the pool's first use.
+  process.env.UV_THREADPOOL_SIZE ??= '64';
   // Before anyone is asked for a passphrase. A shell's `<` may have opened a file in the folder.
   const inputs = [path === undefined || path === '-' ? '/dev/stdin' : path, ...sideFiles(flags)];
   const { folderDestination } = await import('../../node/fs/staged-folder.js');

@@ -28,7 +28,12 @@ export async function writeAll(file: FileHandle | number, bytes: Bytes): Promise
 /** Puts a file on its disk, wherever that can be asked for. */
 export async function syncFile(fd: number, method: 'sync' | 'datasync' = 'sync'): Promise<void> {
   try {
-    await promisify(method === 'sync' ? fsync : fdatasync)(fd);
+    await new Promise<void>((resolve, reject) => {
+      (method === 'sync' ? fsync : fdatasync)(fd, (error) => {
+        if (error) reject(error);
+        else resolve();
+      });
+    });
   } catch (error) {
     if (!hasCode(error, CANNOT_SYNC)) throw error;
   }

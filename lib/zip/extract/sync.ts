@@ -6,10 +6,16 @@ import { syncFile } from '../../node/fs/system-calls.js';
 import { inOrder } from '../../util/in-order.js';
 import { withPath } from '../../node/fs/path-errors.js';
 
-/** Enough to keep the thread pool busy. A file system joins syncs that wait together. */
-const AT_ONCE = 16;
+/**
+ * A disk joins the syncs that wait together, so this keeps every thread of the pool busy. More would
+ * only hold descriptors, and stand in the way of the process's other work.
+ */
+function atOnce(): number {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
+  return Math.min(128, Math.max(16, 2 * threads));
+}
 
-/** Call it once all are written: to sync each file in its turn takes about twice as long. */
+/** Call it once all are written. Syncs between the writes hold those up, and gain nothing. */
 export async function syncTree(
   root: string,
   files: readonly string[],
@@ -19,7 +25,7 @@ export async function syncTree(
   // Windows syncs only what is open for writing, which a folder cannot be.
   const [paths, flags] =
     process.platform === 'win32' ? [files, 'r+'] : [[...files, ...folders, ''], 'r'];
-  const synced = inOrder(paths, AT_ONCE, async (name) => {
+  const synced = inOrder(paths, atOnce(), async (name) => {
     const path = root + sep + name;
     // Only the sync waits for the disk. A FileHandle would make three trips to the thread pool.
     const fd = openSync(path, flags);

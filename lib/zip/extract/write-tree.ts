@@ -6,7 +6,6 @@
 import {
   chmodSync,
   closeSync,
-  ftruncateSync,
   lstatSync,
   lutimesSync,
   mkdirSync,
@@ -95,7 +94,6 @@ function sealedModes(entries: readonly ZipEntry[]): Map<string, number> {
 async function makeFile(job: Job, entry: ZipEntry, place: string, mode: number): Promise<void> {
   const fd = creating(entry.path, () => openSync(place, 'wx', mode));
   try {
-    if (process.env.TRUNC) ftruncateSync(fd);
     for await (const piece of entryData(job.content, entry)) {
       await write(fd, piece, place);
       job.onWritten(piece.length);
