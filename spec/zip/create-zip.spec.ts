@@ -98,6 +98,7 @@ describe('createZip', () => {
     });
 
     it('closes every file when the client leaves', async function () {
+      expect(openIn(this, path())).to.eql([]);
       sparse('video.mp4', 64 * MiB);
       const zip = await zipOf();
       const server = createServer((_, response) => {
@@ -116,6 +117,7 @@ describe('createZip', () => {
     });
 
     it("does not finish a large file's checksum for a client that has left", async function () {
+      expect(openIn(this, path())).to.eql([]);
       // Reading all of it would take minutes.
       sparse('video.mp4', 2 ** 39);
       const zip = (await zipOf()).resume();
