@@ -17,8 +17,8 @@ export class ClientInput {
   readonly #pull: Pull;
   readonly #bounds: Bounds;
   readonly #stop = new AbortController();
-  readonly #gone = deferred<never>();
   #departure: SealpackError | undefined;
+  #abandon: ((error: SealpackError) => void) | undefined;
   #received = 0;
   #headerDeadline: number | undefined;
   #isReleased = false;
@@ -52,7 +52,7 @@ export class ClientInput {
   /** For the adapter. It ends any check that is under way, but not the reading of what has come. */
   clientLeft(): void {
     this.#departure ??= cutOff();
-    this.#gone.reject(this.#departure);
+    this.#abandon?.(this.#departure);
     this.#stop.abort(this.#departure);
   }
 
@@ -63,9 +63,15 @@ export class ClientInput {
   }
 
   /** Runs a header's checks, with a signal that aborts if the client leaves or a deadline passes. */
-  watch<T>(checks: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const watched = (signal: AbortSignal) => Promise.race([checks(signal), this.#gone.promise]);
-    return underDeadline(watched, this.#bounds, this.#stop);
+  watch<T>(checks: (deadline: CheckDeadline) => Promise<T>): Promise<T> {
+    return new CheckDeadline(this.#bounds, this.#stop).run(
+      (deadline) =>
+        new Promise<T>((resolve, reject) => {
+          this.#abandon = reject;
+          if (this.#departure) reject(this.#departure);
+          else checks(deadline).then(resolve, reject);
+        }),
+    );
   }
 
   /** Fails this and any later read, so that the rest of the source can be discarded. */
@@ -107,32 +113,48 @@ export class ClientInput {
 }
 
 /**
- * Runs a header's checks, and aborts their signal at `headerTimeout`. It goes on waiting: a slow
- * `validate` that takes no notice of the signal may still accept the package.
+ * Gives a header's checks their signal, and aborts that after `headerTimeout`. It goes on waiting: a
+ * slow `validate` that takes no notice of the signal may still accept the package.
  */
-export async function underDeadline<T>(
-  checks: (signal: AbortSignal) => Promise<T>,
-  { headerTimeout }: Bounds,
-  stop = new AbortController(),
-): Promise<T> {
-  const timer = setTimeout(() => {
-    const what = `The header took over ${headerTimeout} ms to arrive and be checked.`;
-    stop.abort(fault('TIMEOUT', `${what} Try again.`));
-  }, headerTimeout);
-  try {
-    return await checks(stop.signal);
-  } catch (error) {
-    throw stop.signal.aborted && isAbort(error, stop.signal) ? stop.signal.reason : error;
-  } finally {
-    clearTimeout(timer);
-  }
-}
+export class CheckDeadline {
+  readonly #delay: number;
+  readonly #stop: AbortController;
+  #timer: ReturnType<typeof setTimeout> | undefined;
 
-/** Each library has its own error for an abort. Any other failure is for `onError`, however late. */
-function isAbort(error: unknown, { reason }: AbortSignal): boolean {
-  if (!isRecord(error) || error instanceof SealpackError) return false;
-  const says = (text: unknown) => typeof text === 'string' && /abort|cancel/i.test(text);
-  return error.cause === reason || says(error.name) || says(error.message);
+  constructor({ headerTimeout }: Bounds, stop = new AbortController()) {
+    this.#delay = headerTimeout;
+    this.#stop = stop;
+  }
+
+  /** The time runs from the first use, so a wrong file costs neither a signal nor a timer. */
+  get signal(): AbortSignal {
+    const expire = () => {
+      const what = `The header took over ${this.#delay} ms to be checked.`;
+      this.#stop.abort(fault('TIMEOUT', `${what} Try again.`));
+    };
+    if (!this.#stop.signal.aborted) this.#timer ??= setTimeout(expire, this.#delay);
+    return this.#stop.signal;
+  }
+
+  async run<T>(checks: (deadline: this) => Promise<T>): Promise<T> {
+    try {
+      return await checks(this);
+    } catch (error) {
+      throw this.#isAbort(error) ? this.#stop.signal.reason : error;
+    } finally {
+      clearTimeout(this.#timer);
+    }
+  }
+
+  /** Each library has its own error for an abort. Any other is for `onError`, however late. */
+  #isAbort(error: unknown): boolean {
+    if (!isRecord(error) || error instanceof SealpackError) return false;
+    const { signal } = this.#stop;
+    const says = (text: unknown) => typeof text === 'string' && /abort|cancel/i.test(text);
+    return (
+      signal.aborted && (error.cause === signal.reason || [error.name, error.message].some(says))
+    );
+  }
 }
 
 /** The error for a request that ended before its time. */

@@ -7,7 +7,7 @@ import type { Header } from '../types.js';
 import { requireOptions } from '../util/arguments.js';
 import type { ByteReader } from '../util/byte-reader.js';
 import type { Call } from './call.js';
-import { underDeadline } from './deadlines.js';
+import { CheckDeadline } from './deadlines.js';
 import { gateSettings, type Bounds, type CommonGateOptions, type GateSettings } from './options.js';
 import {
   decodeLength,
@@ -97,7 +97,9 @@ export class Policy<R> {
     packageLength: number,
     fileKeys: FileKeys,
   ): Promise<Accepted> {
-    return underDeadline(this.#checks(reader, call, { packageLength, fileKeys }), this.bounds);
+    return new CheckDeadline(this.bounds).run(
+      this.#checks(reader, call, { packageLength, fileKeys }),
+    );
   }
 
   /** The answer to an error. `onError` hears of those that the client may not. It never throws. */
@@ -124,8 +126,10 @@ export class Policy<R> {
     );
   }
 
-  #checks(reader: ByteReader, { context }: Call<R>, hints: UnlockHints) {
-    return (signal: AbortSignal) => this.#open(reader, { ...hints, context, signal });
+  #checks(reader: ByteReader, { context }: Call<R>, { packageLength, fileKeys }: UnlockHints) {
+    // Not a spread, which would ask for the signal at once.
+    return (deadline: CheckDeadline) =>
+      this.#open(reader, Object.assign(deadline, { packageLength, fileKeys, context }));
   }
 
   async #tellOnError(error: unknown, request: R): Promise<void> {

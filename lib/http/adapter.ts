@@ -12,6 +12,8 @@ import type { AnyAnswer, Handled } from '../gate/protocol.js';
 import { alreadyRead, openPortable, openWhenReady, uploadReader } from '../gate/source.js';
 import { wasReset } from '../node/fs/http-ends.js';
 import { isNodeStream, nodeCursor } from '../node/fs/stream-source.js';
+import type { Bytes } from '../util/bytes.js';
+import { StreamReader } from '../util/stream-reader.js';
 
 /** A request of `node:http`, or of the compatibility API of `node:http2`. */
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
@@ -42,7 +44,9 @@ export async function serveNode<R extends NodeRequest>(
     return isNodeStream(ready) ? uploadReader(nodeCursor(ready)) : openPortable(ready);
   });
   const input = new ClientInput(opened.pull, bounds);
-  const stopWatching = onClientGone(request, response, () => {
+  let isServed = false;
+  onClientGone(request, response, () => {
+    if (isServed) return;
     input.clientLeft();
     // A form's parser would wait for the rest of its file for ever.
     if (source && hasBrokenOff(request)) input.release();
@@ -58,7 +62,7 @@ export async function serveNode<R extends NodeRequest>(
   };
 
   const answer = await serve(call);
-  stopWatching();
+  isServed = true;
   input.release();
   opened.release();
 
@@ -73,22 +77,14 @@ export function hasBrokenOff(request: NodeRequest): boolean {
   return (request.destroyed && !request.readableEnded) || wasReset(request);
 }
 
-/** Calls `listener` if the client goes away unanswered, or has. Gives the function that stops that. */
-function onClientGone(
-  request: NodeRequest,
-  response: NodeResponse,
-  listener: () => void,
-): () => void {
+/** Calls `listener` if the client goes away unanswered, or has. */
+function onClientGone(request: NodeRequest, response: NodeResponse, listener: () => void): void {
   const check = () => {
     if (hasBrokenOff(request) || (response.destroyed && !response.writableEnded)) listener();
   };
   request.on('close', check);
   response.on('close', check);
   check();
-  return () => {
-    request.off('close', check);
-    response.off('close', check);
-  };
 }
 
 /** Answers, and then deals with the rest of the request. Nothing else may be reading it. */
@@ -116,8 +112,9 @@ function send(
   }
 
   const output: Writable = response;
-  if (mustClose) response.flushHeaders();
+  // A write takes the headers along, in one packet.
   if (body.length > 0 && request.method !== 'HEAD') output.write(body);
+  else if (mustClose) response.flushHeaders();
   const lingering = linger(request, response, bounds, remainder);
   // At end() Node would close at once, and closing on unread data resets the connection.
   if (mustClose) void lingering.then(() => output.end());
@@ -142,7 +139,8 @@ async function linger(
 ): Promise<void> {
   request.unpipe();
   if (!isComplete(request)) {
-    const rest = uploadReader(nodeCursor(request));
+    // Most refused clients hang up, and an error of ours for each would only cost time.
+    const rest = new StreamReader(nodeCursor(request), { toBytes: (chunk) => chunk as Bytes });
     // It may have ended just past the bound, and its connection then serves the next request.
     if (!(await discard(rest.pull, bounds, remainder)) && !isComplete(request)) {
       hangUp(request, response);
