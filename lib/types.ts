@@ -177,14 +177,27 @@ interface ReaderCallback<Subject, Result, C> {
 
 type Found<T> = OneOrMany<T> | undefined | Promise<OneOrMany<T> | undefined>;
 
-/** Finds the key for a header that neither the MAC nor `metadataSchema` has vouched for yet. */
-export type KeyResolver<C = unknown> = ReaderCallback<Header, Found<KeyInput | CustomKey>, C>;
+/** With no `C` it has one parameter, so that it also fits a call such as `ids.map(resolver)`. */
+type Resolver<Subject, Result, C> = [C] extends [never]
+  ? (subject: Subject) => Result
+  : ReaderCallback<Subject, Result, C>;
+
+/**
+ * Finds the key for a header that neither the MAC nor `metadataSchema` has vouched for yet. To use
+ * the second argument, give the type of its `context`, or `unknown`.
+ */
+export type KeyResolver<C = never> = Resolver<Header, Found<KeyInput | CustomKey>, C>;
 
 /** A sender's public key, or a list of them: a JWK set, or a file such as `authorized_keys`. */
 export type SenderKeys = KeyInput | { readonly keys: readonly JwkLike[] };
 
-/** Finds the sender's key by its id, which is a stranger's choice of 43 base64url characters. */
-export type SenderResolver<C = unknown> = ReaderCallback<string, Found<SenderKeys>, C>;
+/**
+ * Finds the sender's key by its id, which is a stranger's choice of 43 base64url characters. `C` is
+ * as in {@link KeyResolver}.
+ */
+export type SenderResolver<C = never> = Resolver<string, Found<SenderKeys>, C>;
+
+type Senders<C> = OneOrMany<SenderKeys> | ReaderCallback<string, Found<SenderKeys>, C>;
 
 /** What a reader uses of a Standard Schema (standardschema.dev) whose output is `M`. */
 interface StandardSchema<M> {
@@ -224,12 +237,12 @@ export interface ReadOptions<H extends Header<unknown> = Header, C = unknown> {
   /** The flags to accept. Default: any. */
   flag?: OneOrMany<string> | undefined;
   /** Demands a signature by one of these keys. `'anyone'` says on purpose that none is needed. */
-  signedBy?: OneOrMany<SenderKeys> | SenderResolver<C> | undefined;
+  signedBy?: Senders<C> | undefined;
   /**
    * Keys, lists or key ids whose signatures are refused, whatever `signedBy` says. It may be empty.
    * A function is asked for each signed package.
    */
-  revokedSigners?: OneOrMany<SenderKeys> | SenderResolver<C> | undefined;
+  revokedSigners?: Senders<C> | undefined;
   /**
    * A Standard Schema, such as one of Zod, Valibot or ArkType. It runs after every built-in check,
    * and its output becomes `header.metadata`. A failure is `REJECTED`, and names the fields.
@@ -245,7 +258,10 @@ export interface ReadOptions<H extends Header<unknown> = Header, C = unknown> {
 
 interface SecretOptions<C> {
   /** The receiver's private keys. Give this or `passphrase`. */
-  key?: OneOrMany<KeyInput | CustomKey> | KeyResolver<C> | undefined;
+  key?:
+    | OneOrMany<KeyInput | CustomKey>
+    | ReaderCallback<Header, Found<KeyInput | CustomKey>, C>
+    | undefined;
   passphrase?: string | undefined;
 }
 

@@ -41,8 +41,8 @@ const HIGHEST_SCRYPT_LOG_N = 21;
 
 /** What a receiver asks of a package. */
 export interface ReadingSettings<M = unknown> extends Rules {
-  readonly signedBy: 'anyone' | readonly SenderKeys[] | SenderResolver;
-  readonly revokedSigners: readonly SenderKeys[] | SenderResolver;
+  readonly signedBy: 'anyone' | readonly SenderKeys[] | SenderResolver<unknown>;
+  readonly revokedSigners: readonly SenderKeys[] | SenderResolver<unknown>;
   readonly schema: Schema<M> | undefined;
   readonly validate: ReadOptions<Header<unknown>>['validate'];
 }
@@ -55,7 +55,7 @@ type AnyReadOptions<M> = Omit<ReadOptions<Header<M>, never>, 'validate'> & { val
 type SecretOptions = Pick<ReadHeaderOptions<unknown, never>, 'key' | 'passphrase'>;
 
 /** What a receiver opens a package with. */
-export type Secret = KeysOrPassphrase<CustomKey> | KeyResolver;
+export type Secret = KeysOrPassphrase<CustomKey> | KeyResolver<unknown>;
 
 /** Checks and copies the reading options, but for the secret. */
 export function readingSettings<M>(options: AnyReadOptions<M>): ReadingSettings<M> {
@@ -107,7 +107,7 @@ export function requireSecret({ key, passphrase }: SecretOptions): Secret {
   const isResolver = typeof key === 'function';
   const phrase = passphraseInPlaceOf(['key', key], ['passphrase', passphrase]);
   if (phrase !== undefined) return phrase;
-  return isResolver ? (key as KeyResolver) : requireList(key, 'key').map(copyUnwrapper);
+  return isResolver ? (key as KeyResolver<unknown>) : requireList(key, 'key').map(copyUnwrapper);
 }
 
 /** `key` or `passphrase`, where a reader can do without. */

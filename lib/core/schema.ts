@@ -8,8 +8,11 @@ import type { ReadingSettings, Schema } from './options.js';
 /**
  * The type of `header.metadata`, for the signature of a public function that infers `M` from
  * `metadataSchema`. `ReturnType` and `Parameters` make `M` unknown, which must mean "no schema".
+ *
+ * The test on `Required<M>` always holds. It makes TypeScript compare two streams by their members
+ * and not by `M`, so that `InstanceType<typeof DecryptStream>` is a `DecryptStream`.
  */
-export type Parsed<M> = unknown extends M ? Metadata : M;
+export type Parsed<M> = Required<M> extends unknown ? (unknown extends M ? Metadata : M) : never;
 
 type Issues = NonNullable<Awaited<ReturnType<Schema<unknown>['validate']>>['issues']>;
 

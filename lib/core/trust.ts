@@ -58,7 +58,7 @@ function requireValid(listed: readonly LoadedKey[], keyId: string): void {
 }
 
 async function lookup<T>(
-  option: readonly SenderKeys[] | SenderResolver,
+  option: readonly SenderKeys[] | SenderResolver<unknown>,
   name: 'signedBy' | 'revokedSigners',
   load: (inputs: readonly SenderKeys[]) => Promise<T>,
 ): Promise<(keyId: string, hints?: Hints) => Eventually<T>> {

@@ -35,6 +35,8 @@ type Listen<H, This> = {
 
 /** Runs an operation as a Transform. */
 export abstract class PackageStream<H> extends Transform {
+  /** Never set. Without it, a stream with no schema would pass for the type of one that has. */
+  declare protected readonly metadataType?: (H & { metadata: unknown })['metadata'];
   declare on: Listen<H, this>;
   declare once: Listen<H, this>;
   declare off: Listen<H, this>;

@@ -75,3 +75,19 @@ declare const settings: Settings;
 class Decryptor extends DecryptStream {}
 new Decryptor(settings).on('header', (header) => isMetadata(header.privateMetadata));
 isMetadata((await decrypt(bytes, settings)).header.metadata);
+
+// Resolvers as the callbacks of an array, which passes an index too.
+declare const ids: string[];
+declare const headers: Header[];
+await Promise.all([...ids.map(findSender), ...headers.map(findKey)]);
+exactly<[string]>()([''] as Parameters<SenderResolver>);
+export const resolvers: DecryptOptions = { key: findKey, signedBy: findSender };
+export const sender: SenderResolver =
+  typeof base.signedBy === 'function' ? base.signedBy : findSender;
+
+// A class's name and its derived instance type stand for each other.
+export const named: [DecryptStream, web.DecryptStream] = [instance, pair];
+export const instances: [typeof instance, typeof pair] = named;
+declare const parser: InstanceType<typeof HeaderParserStream>;
+export const parsers: HeaderParserStream[] = [parser, instance];
+export const decryptors: DecryptStream[] = [parser];

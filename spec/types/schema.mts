@@ -69,6 +69,20 @@ const named: node.DecryptOptions<Theme> = options;
 exactly<node.DecryptedHeader<Theme>>()(await node.decryptFile('in', 'out', named));
 exactly<node.OpenPackage<Theme>>()(await node.openPackage('in', named));
 
+// A stream whose metadata is JSON serves where any stream does, but not the other way round.
+const slug = { key, metadataSchema: z.object({ slug: z.string() }) };
+const typed = [new node.DecryptStream(slug), new web.DecryptStream(slug)] as const;
+const untyped: readonly [node.DecryptStream, web.DecryptStream] = typed;
+// @ts-expect-error No schema has run.
+export const unchecked: node.DecryptStream<{ slug: string }> = untyped[0];
+// @ts-expect-error No schema has run.
+export const uncheckedPair: web.DecryptStream<{ slug: string }> = untyped[1];
+
+// A resolver's type has the second argument once it names a context.
+const findSender: node.SenderResolver<unknown> = (_, { signal }) => String(signal.aborted);
+const findKey: node.KeyResolver<unknown> = (_, { context }) => String(context);
+await node.decrypt(bytes, { key: findKey, signedBy: findSender });
+
 // @ts-expect-error A type alone checks nothing, so it does not change the header's.
 await node.readHeader('in', { validate: (header: node.Header<Theme>) => header.metadata.slug });
 // @ts-expect-error A JSON Schema is not a Standard Schema.
