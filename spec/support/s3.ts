@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { S3 } from '@aws-sdk/client-s3';
+import { startBucketInMemory } from './bucket.ts';
 import { listen } from './helpers.ts';
 import { needs } from './needs.ts';
 import { freePorts } from './ports.ts';
@@ -23,29 +24,32 @@ export const configFor = (port) => ({
 });
 
 /**
- * Gives each test an empty bucket on SeaweedFS, as `{ client, config, requests, keys() }`. Requests
+ * Gives each test an empty bucket, as `{ client, config, requests, keys() }`. Requests
  * pass a relay, which a test can steer: `failIf(request)` refuses one, `answerTo(request)` gives
  * the XML to answer in the bucket's place, and `cutDownloadsAt` breaks off each GET.
+ *
+ * The bucket is in memory, since SeaweedFS takes 15 s to start. .ci/run runs the same specs again
+ * with SEALPACK_S3=seaweedfs.
  */
-export function useS3() {
+export function useS3({ isReal = process.env.SEALPACK_S3 === 'seaweedfs' } = {}) {
   const s3 = {};
-  let weed, direct, relay;
+  let server, direct, relay;
 
   before(async function () {
-    needs(this, 'weed (SeaweedFS)', spawnSync('weed', ['version']).status === 0);
+    if (isReal) needs(this, 'weed (SeaweedFS)', spawnSync('weed', ['version']).status === 0);
     this.timeout(120_000);
-    weed = await startWeed();
-    direct = new S3(configFor(weed.port));
+    server = await (isReal ? startWeed() : startBucketInMemory(Bucket));
+    direct = new S3(configFor(server.port));
     // It listens before it can store, and after a first write it holds the rest back for a while.
-    for (let stored = 0; stored < 3; await sleep(300)) {
-      weed.throwIfEnded();
+    for (let stored = 0; isReal && stored < 3; await sleep(300)) {
+      server.throwIfEnded();
       await direct.createBucket({ Bucket }).catch(() => undefined);
       if (await direct.putObject({ Bucket, Key: 'up', Body: 'up' }).catch(() => false)) stored++;
     }
   });
   after(async () => {
     direct?.destroy();
-    await weed?.stop();
+    await server?.stop();
   });
 
   async function contents() {
@@ -59,7 +63,7 @@ export function useS3() {
     for (const { Key } of Contents) await direct.deleteObject({ Bucket, Key });
     for (const upload of Uploads) await direct.abortMultipartUpload({ Bucket, ...upload });
 
-    relay = createServer((request, response) => pass(s3, weed.port, request, response));
+    relay = createServer((request, response) => pass(s3, server.port, request, response));
     const config = configFor(await listen(relay));
     const steering = { failIf: undefined, answerTo: undefined, cutDownloadsAt: undefined };
     Object.assign(s3, steering, { client: new S3(config), config, requests: [] });

@@ -113,7 +113,7 @@ describe('the resumable gate, in processes of its own', function () {
   describe('on S3 with a shared locker, as in the manual', () => {
     // Before Redis stops, of which they would complain.
     afterEach(() => Promise.all(children.splice(0).map(kill)));
-    const s3 = useS3();
+    const s3 = useS3({ isReal: true });
     const redis = useRedis();
     let modules, shared, balancer;
 

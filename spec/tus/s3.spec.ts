@@ -134,6 +134,18 @@ describe('the resumable gate, on @tus/s3-store', () => {
     expect((await server.head(path)).status).to.equal(404);
   });
 
+  it('does not call an aborted upload whole, nor lose its offset', async () => {
+    const server = await serve();
+    for (const length of [{ 'upload-length': sealed.length }, { 'upload-defer-length': 1 }]) {
+      const created = await server.ask('/uploads', 'POST', { ...TUS, ...length });
+      const path = created.headers.get('location');
+      const Key = path.slice(-64);
+      const { Uploads } = await s3.client.listMultipartUploads({ Bucket });
+      await s3.client.abortMultipartUpload({ Bucket, ...Uploads.find((one) => one.Key === Key) });
+      expect((await server.head(path)).headers.get('upload-offset')).to.equal('0');
+    }
+  });
+
   it('does not say that an upload is removed when the bucket keeps one of its keys', async () => {
     const server = await serve();
     const path = await server.create(sealed.length);

@@ -183,11 +183,12 @@ describe('the resumable gate, and the inside of S3Store', () => {
     return store.uploadParts;
   }
 
-  it('finds every member that it uses, in a version that the peer range names', () => {
+  it('finds every member that it uses, in the version that its source names', () => {
     expect(gateOn(offline().store)).to.deep.equal([]);
-    const read = (...names) => JSON.parse(readFileSync(join(ROOT, ...names, 'package.json')));
-    const [line] = /^\d+\.\d+\./.exec(read('node_modules', '@tus', 's3-store').version);
-    expect(read().peerDependencies['@tus/s3-store']).to.include(line);
+    const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+    const { version } = JSON.parse(read('node_modules/@tus/s3-store/package.json'));
+    const [line] = /^\d+\.\d+\./.exec(version);
+    expect(read('lib/tus/stores/s3.ts')).to.include(`Checked against version ${line}`);
   });
 
   it('warns of a store that lacks one', () => {

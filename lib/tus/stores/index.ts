@@ -36,8 +36,8 @@ function adapt(tus: ReadableStore): Store {
     warnOnce(
       'SEALPACK_S3_STORE_UNKNOWN',
       `This S3Store has no ${missingOfS3Store(tus).join(', ')}, so the gate cannot correct its ` +
-        'faults: a failing bucket may lose uploads, and finished ones stay. Install a version of ' +
-        `@tus/s3-store that is in sealpack's "peerDependencies".`,
+        'faults: a failing bucket may lose uploads, and finished ones stay. Install @tus/s3-store ' +
+        '2.0, or a later sealpack.',
     );
   }
   return new Store(tus);

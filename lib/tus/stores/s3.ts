@@ -1,5 +1,5 @@
 // `S3Store` of @tus/s3-store. No other file uses its protected members or knows its objects' names.
-// They were checked against the range in package.json's "peerDependencies", and
+// Checked against version 2.0.7. Any other is taken if it has the same shape, and
 // spec/tus/stores.spec.ts fails when they change.
 //
 // An upload ID is a record (ID.info), a multipart upload that becomes the object ID when it is
@@ -21,6 +21,7 @@ interface Client {
   abortMultipartUpload(request: object): Promise<unknown>;
   deleteObjects(request: object): Promise<{ Errors?: { Key?: string; Code?: string }[] }>;
   headObject(request: object): Promise<{ ContentLength?: number }>;
+  listParts(request: object): Promise<object>;
   listObjectsV2(request: object): Promise<{
     Contents?: { Key: string; LastModified: Date }[];
     NextContinuationToken?: string;
@@ -83,8 +84,13 @@ export class StoreInS3 extends Store<S3Store> {
       const upload = await super.find(id);
       // Another request may have emptied the cache in between, so that the record was read again.
       if (!upload && (await this.#record(id))) throw new Error('The bucket failed for a moment.');
-      // Once the parts are joined, SeaweedFS lists none, where S3 says that the listing is gone.
-      if (upload?.offset === 0) upload.offset = (await this.#joinedLength(id)) ?? 0;
+      if (!upload) return undefined;
+      // Parts are gone once they are joined or aborted. `getUpload` cannot tell which: it gives an
+      // offset of 0 on SeaweedFS, and on AWS the declared size, if there is one.
+      const { offset, size } = upload;
+      if (!offset || (offset === size && !(await this.#isOpen(id)))) {
+        upload.offset = (await this.#joinedLength(id)) ?? 0;
+      }
       return upload;
     });
   }
@@ -151,6 +157,12 @@ export class StoreInS3 extends Store<S3Store> {
     if (whole) return whole;
     await this.append(id, size, Readable.from([]));
     return super.open(id, size);
+  }
+
+  async #isOpen(Key: string): Promise<boolean> {
+    const { client, bucket: Bucket } = this.tus;
+    const { 'upload-id': UploadId } = await this.tus.getMetadata(Key);
+    return Boolean(await unlessMissing(client.listParts({ Bucket, Key, UploadId, MaxParts: 1 })));
   }
 
   async #joinedLength(Key: string): Promise<number | undefined> {
