@@ -96,6 +96,33 @@ describe('upload() of a picked file', function () {
       expect(await page.evaluate(() => localStorage.length)).to.equal(0);
     });
 
+    it('shows a network that has gone silent, and can then cancel the upload', async () => {
+      const server = await serve();
+      let isSilent = false;
+      server.intercept = ({ headers }) => (isSilent ||= headers['upload-offset'] === `${MiB}`);
+      await pick();
+      const phases = await page.evaluate(async (url) => {
+        const [file] = document.querySelector('input')!.files!;
+        const [phases, controller] = [[] as string[], new AbortController()];
+        const onStatus = ({ phase }: Web.UploadStatus) => {
+          phases.push(phase);
+          if (phase === 'retrying') controller.abort();
+        };
+        const options = { chunkSize: 2 ** 20, signal: controller.signal, onStatus };
+        await sealpack.upload(file, url, options).catch(() => undefined);
+        return phases;
+      }, server.url);
+      expect(phases).to.deep.equal(['checking', 'sending', 'retrying']);
+
+      server.intercept = undefined;
+      const wasThere = await page.evaluate(
+        (url) => sealpack.discardUpload(document.querySelector('input')!.files![0], url),
+        server.url,
+      );
+      expect([wasThere, server.files()]).to.deep.equal([true, []]);
+      expect(await page.evaluate(() => localStorage.length)).to.equal(0);
+    });
+
     it('gives the true reason for a damaged package, even where the gate hangs up on it', async () => {
       writeFileSync(path('sealed'), flip(sealed, 100_000));
       await pick();
