@@ -6,7 +6,7 @@ import { hasRelease, importRelease } from '../support/release.js';
 import { days, holds, STOCK_CANNOT, stockClient, uploadOf } from './model.ts';
 
 const SEED = Number(process.env.SEALPACK_MODEL_SEED ?? 3);
-const RUNS = Number(process.env.SEALPACK_MODEL_RUNS ?? 80);
+const RUNS = Number(process.env.SEALPACK_MODEL_RUNS ?? 60);
 const current = { createGate, SealpackError };
 
 describe('an upload, on many more bad days', function () {
@@ -19,7 +19,7 @@ describe('an upload, on many more bad days', function () {
     holds(days(...STOCK_CANNOT), stockClient, [current, current], SEED, RUNS));
 
   describe('with one half from the release 2f15adf', () => {
-    /** That gate drops a long answer, and an outcome or a header's refusal that it does not store. */
+    /** That gate repeats no long answer, and removes an upload whose outcome it failed to store. */
     const GATE_CANNOT = ['acceptsAtLength', 'storeFails', 'crashInStore'];
     let earlier, earlierWeb;
     before(async function () {

@@ -140,6 +140,7 @@ class World {
 
   constructor(day, verdict, releases, bodyAt) {
     Object.assign(this, { verdict, releases, bodyAt, steps: [...day.steps] });
+    this.hasStall = day.steps.some(({ mishaps }) => has(mishaps, 'stall'));
   }
 
   async start() {
@@ -191,7 +192,7 @@ class World {
         path: '/uploads',
         store: isMixed ? this.store(life) : store,
         locker,
-        stallTimeout: this.steps.some(({ mishaps }) => has(mishaps, 'stall')) ? 150 : 30_000,
+        stallTimeout: this.hasStall ? 150 : 30_000,
         onError: () => {},
         onOutcome: () => void (life.isOver || this.outcomes++),
         ...this.verdict.options,
