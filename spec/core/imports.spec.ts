@@ -31,7 +31,7 @@ const WATCH_REQUIRE = [
 /** The packages that a process imported. */
 function packagesOf({ status, stderr }) {
   expect(status, stderr).to.equal(0);
-  const names = [...stderr.matchAll(/^imports ((?:@[\w-]+\/)?[\w-]+)(?:\/.*)?$/gm)];
+  const names = [...stderr.matchAll(/^imports ((?:@[\w.-]+\/)?[\w-]+)(?:\/.*)?$/gm)];
   return [...new Set(names.map(([, name]) => name))];
 }
 
@@ -61,6 +61,18 @@ describe('you pay for what you import', () => {
       'readable-stream',
       'hpke',
     ]);
+  });
+
+  it('archives load neither the patterns nor Deflate64 until there are any', async () => {
+    const { done } = script(
+      `import { createZip, readZip } from 'sealpack/zip';
+      const zip = await readZip(await createZip(undefined, { extraFiles: { a: 'a'.repeat(999) } }));
+      await zip.read('a').finally(() => zip.close());`,
+      { flags: WATCH },
+    );
+    const loaded = packagesOf(await done);
+    expect(loaded).to.include('sealpack').and.not.include('ignore');
+    expect(loaded).not.to.include('@zip.js/zip.js');
   });
 
   it('the command loads its argument parser alone to seal a file', async () => {

@@ -167,6 +167,7 @@ describe('createZip', () => {
           ['.*'],
           ['*.log', '!keep.log'],
           ['build/', '!build/keep.log'],
+          ['build/*', '!build/keep.log', 'src/**', '!src/top'],
           ['/top', 'src/**/*.map', '#a', ''],
           ['\\#a', '\\!b', 'two words  '],
           ['*', '!*/', '!*.[l-m]??'],
