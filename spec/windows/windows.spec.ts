@@ -90,14 +90,16 @@ import { isWindows } from '../support/unix.js';
       expect(readFileSync(at('copy/css/main.css'), 'utf8')).to.equal('body {}');
     });
 
-    it('has backslashes in arguments and in patterns', async () => {
+    it('has backslashes in arguments, and is told not to in a pattern', async () => {
       makeFolder('skin');
       expectSuccess(await cli('encrypt .\\skin\\ -o .\\all --to .\\server.pub'));
       expectSuccess(await cli('extract all css\\draft.css -o .\\one\\ --key server.key'));
       expect(readdirSync(path('one', 'css'))).to.eql(['draft.css']);
 
-      const { status } = await cli('encrypt skin -o some --to server.pub --exclude css\\draft.css');
-      expect(status).to.equal(0);
+      // In a pattern a backslash escapes, so this one would match nothing and seal the draft.
+      const seal = 'encrypt skin -o some --to server.pub --exclude';
+      expectExit(await cli(`${seal} css\\draft.css`), 2, /css\/draft\.css/);
+      expect((await cli(`${seal} css/draft.css`)).status).to.equal(0);
       const archive = await openArchive(path('some'), { key });
       await archive.close();
       expect(archive.entries.map(({ name }) => name)).to.eql(['css/', 'css/main.css']);
