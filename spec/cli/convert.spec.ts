@@ -4,7 +4,7 @@ import { decrypt } from 'sealpack';
 import { classicFile } from '../support/classic.ts';
 import { CLI, start } from '../support/cli.ts';
 import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
-import { expectBytes, flip, MiB, plaintext, until } from '../support/helpers.ts';
+import { expectBytes, flip, MiB, plaintext } from '../support/helpers.ts';
 import { key, signedBy, stranger, to } from '../support/keys.ts';
 
 const bytes = plaintext(MiB);
@@ -57,8 +57,8 @@ describe('sealpack convert', () => {
   it('leaves nothing in the temporary folder when it is interrupted', async () => {
     const args = [CLI, 'convert', '--key', path('server.key')];
     const { child, done } = start(process.execPath, args, { input: null, env });
-    child.stdin.write(classic);
-    await until(() => spooled().length === 2);
+    // A pipe holds far less than this, so by then the command is at work.
+    await new Promise((resolve) => child.stdin.write(classic, resolve));
     child.kill('SIGINT');
     expect(await done).to.include({ signal: 'SIGINT', stdout: '' });
     expect(spooled()).to.eql([]);

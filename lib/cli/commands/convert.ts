@@ -1,6 +1,4 @@
-import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import type { Command } from 'commander';
 import { DEFAULT_CLASSIC_FLAG } from '../../classic/layout.js';
 import { classicDecryption } from '../../classic/decrypt-classic.js';
@@ -8,9 +6,9 @@ import { encryption } from '../../core/encrypt.js';
 import { outputOf } from '../../core/operation.js';
 import { ByteReader } from '../../util/byte-reader.js';
 import { nodeBackend } from '../../node/backend.js';
-import { openInput, type Input } from '../../node/fs/input.js';
-import { pathTarget, type Target } from '../../node/fs/output.js';
-import { removeOnExit } from '../../node/fs/remove-on-exit.js';
+import { READ_SIZE } from '../../node/fs/input.js';
+import { directTarget, type Target } from '../../node/fs/output.js';
+import { openSpool } from '../../node/fs/spool.js';
 import { transfer, writeTo } from '../../node/transfer.js';
 import { Credentials } from '../secrets/credentials.js';
 import type { Flags } from '../flags.js';
@@ -57,27 +55,24 @@ async function convert(path: string | undefined, flags: Flags): Promise<void> {
     const plaintext = { file: undefined, reader: ByteReader.from(outputOf(classic)) };
     const seal = (into: Target) =>
       withProgressBar((onProgress) => transfer(operation, plaintext, into, { onProgress }));
-    await (target.isAtomic ? seal(target) : throughSpool(seal, input, target));
+    await (target.isAtomic ? seal(target) : throughSpool(seal, target));
   });
 }
 
 /** A pipe cannot take output back, so the package waits in a file until the classic tag holds. */
 async function throughSpool(
   seal: (into: Target) => Promise<unknown>,
-  input: Input,
   target: Target,
 ): Promise<void> {
-  const directory = await mkdtemp(join(tmpdir(), 'sealpack-'));
-  const forget = removeOnExit(directory);
+  const spool = await openSpool(tmpdir());
   try {
-    const path = join(directory, 'package');
-    await seal(await pathTarget(path, input.stats, 'package'));
-    const spool = await openInput(path);
+    await seal(directTarget(spool.write));
     await writeTo(target, undefined, async (output) => {
-      for await (const piece of spool.reader) await output.write(piece);
-    }).finally(() => spool.close());
+      for (let offset = 0; offset < spool.size; offset += READ_SIZE) {
+        await output.write(await spool.read(offset, READ_SIZE));
+      }
+    });
   } finally {
-    await rm(directory, { recursive: true, force: true });
-    await forget();
+    await spool.close();
   }
 }

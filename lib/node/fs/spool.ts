@@ -2,6 +2,7 @@
 // however the process ends.
 import { constants } from 'node:fs';
 import { open, unlink, type FileHandle } from 'node:fs/promises';
+import { fault } from '../../errors.js';
 import type { Bytes } from '../../util/bytes.js';
 import { readInto } from './input.js';
 import { naming, withPath } from './path-errors.js';
@@ -40,7 +41,9 @@ export async function openSpool(folder: string): Promise<Spool> {
     },
     async read(offset, length) {
       const memory = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, size - offset)));
-      return memory.subarray(0, (await readInto(handle, memory, offset)).length);
+      const { length: filled } = await readInto(handle, memory, offset);
+      if (filled === memory.length) return memory;
+      throw fault('TRUNCATED', `A temporary file in ${folder} has lost bytes.`);
     },
     close: () => handle.close(),
   };
