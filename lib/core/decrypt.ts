@@ -94,7 +94,7 @@ export function unlocking<M>(
     // 7. The file key.
     const keys = await keysFor(checked.header, hints);
     const known = hints?.fileKeys?.get(toHex(fields.mac));
-    const fileKey = await unwrap(keys, fields.recipients, hints?.signal, known);
+    const fileKey = await unwrap(keys, fields.recipients, hints, known);
     const schedule = new KeySchedule(backend, fileKey);
 
     // 8. The MAC, then the commitment.
@@ -120,13 +120,13 @@ export function unlocking<M>(
 async function unwrap(
   keys: readonly Unwrapper[],
   entries: readonly RecipientEntry[],
-  signal: AbortSignal | undefined,
+  hints: Hints | undefined,
   known: Bytes | undefined,
 ): Promise<Bytes> {
   for (const key of keys) {
     const entry = entries.find(({ type, keyId }) => type === key.type && keyId === key.keyId);
     if (!entry) continue;
-    const fileKey = known ?? (await key.unwrap(entry.wrapped, signal));
+    const fileKey = known ?? (await key.unwrap(entry.wrapped, hints?.signal));
     // A failed unwrap must look like any other damage, or it is an oracle on the private key.
     return fileKey?.length === FILE_KEY_LENGTH ? fileKey : randomBytes(FILE_KEY_LENGTH);
   }
