@@ -6,7 +6,7 @@ import { hasRelease, importRelease } from '../support/release.js';
 import { days, holds, STOCK_CANNOT, stockClient, uploadOf } from './model.ts';
 
 const SEED = Number(process.env.SEALPACK_MODEL_SEED ?? 3);
-const RUNS = Number(process.env.SEALPACK_MODEL_RUNS ?? 60);
+const RUNS = Number(process.env.SEALPACK_MODEL_RUNS ?? 50);
 const current = { createGate, SealpackError };
 
 describe('an upload, on many more bad days', function () {

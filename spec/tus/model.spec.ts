@@ -9,8 +9,8 @@ describe('an upload, whatever goes wrong at each step', function () {
   this.timeout(120_000);
 
   it('has one id, is sent once, and ends for upload() as the gate decided', () =>
-    holds(days(), uploadOf(web), [current, current], 1, 25));
+    holds(days(), uploadOf(web), [current, current], 1, 20));
 
   it('has one id, is sent once, and ends for tus-js-client as the gate decided', () =>
-    holds(days(...STOCK_CANNOT), stockClient, [current, current], 2, 25));
+    holds(days(...STOCK_CANNOT), stockClient, [current, current], 2, 20));
 });

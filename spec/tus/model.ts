@@ -193,6 +193,7 @@ class World {
         store: isMixed ? this.store(life) : store,
         locker,
         stallTimeout: this.hasStall ? 150 : 30_000,
+        lingerTimeout: 200,
         onError: () => {},
         onOutcome: () => void (life.isOver || this.outcomes++),
         ...this.verdict.options,
