@@ -53,8 +53,9 @@ export function exchange(fresh: string, target: string, waste: string): void {
       renameSync(fresh, target);
       break;
     } catch (error) {
+      const isRival = isTaken(error);
       recover(target);
-      if (!isTaken(error) || attempt === MAX_ATTEMPTS) throw error;
+      if (!isRival || attempt === MAX_ATTEMPTS) throw error;
     }
   }
   try {
@@ -74,5 +75,9 @@ function moveIfPresent(from: string, to: string): void {
 
 /** Whether a rename found a folder with content in its way. */
 export function isTaken(error: unknown): boolean {
-  return codeOf(error) === 'ENOTEMPTY' || codeOf(error) === 'EEXIST';
+  const { code, dest } = error as NodeJS.ErrnoException & { dest?: string };
+  // Windows has one code for this and for a folder that is in use.
+  if (code === 'EPERM' && process.platform === 'win32')
+    return dest !== undefined && existsSync(dest);
+  return code === 'ENOTEMPTY' || code === 'EEXIST';
 }
