@@ -55,6 +55,17 @@ import { isWindows } from '../support/unix.js';
       }
     });
 
+    it('is not a file on a volume, which would be written with no check and no staging', async () => {
+      // Wine has no such volumes, so only the names are judged.
+      const { windowsDevice } = await import('../../lib/node/fs/identity.ts');
+      for (const volume of ['C:', 'UNC\\server\\share', 'Volume{0}', 'BootPartition']) {
+        expect(windowsDevice(`\\\\.\\${volume}\\sealed`), volume).to.equal(undefined);
+      }
+      for (const name of ['\\\\.\\PhysicalDrive9', '\\\\?\\pipe\\a\\b']) {
+        expect(windowsDevice(name)).to.equal(name);
+      }
+    });
+
     it('lends its name to no file and no folder', async () => {
       makeFolder('skin');
       expectSuccess(await cli('encrypt skin -o folder --to server.pub'));

@@ -5,8 +5,8 @@ import { promisify } from 'node:util';
 
 /** What Windows takes for a device in place of a file's name. */
 const DEVICE_NAME = /^(?:\.[/\\])?(con|conin\$|conout\$|prn|aux|nul|(?:com|lpt)[1-9¹²³]):?$/i;
-/** `\\.\` starts the path of a device or a named pipe, unless a drive's folder follows. */
-const DEVICE_PATH = /^[/\\]{2}\.[/\\](?![a-z]:[/\\])/i;
+/** `\\.\NAME` is a device, and `\\.\pipe\NAME` a pipe. Any longer path is a file's, on some volume. */
+const DEVICE_PATH = /^[/\\]{2}[.?][/\\](?:pipe[/\\].+|[^/\\]+)$/i;
 
 /**
  * The path of the Windows device that `path` names, or undefined if it names none. Node puts `\\?\`
