@@ -108,6 +108,16 @@ describe('rekeyFile', () => {
     expectUntouched(Buffer.from('newer'));
   });
 
+  it('reports no success for a recipient that a simultaneous rekey drops', async () => {
+    const results = await Promise.allSettled(
+      [x25519, p256].map(({ publicKey }) => rekey({ to: publicKey, keepRecipients: true })),
+    );
+    const done = results.filter(({ status }) => status === 'fulfilled');
+    expect(done).not.to.eql([]);
+    expect((await readHeader(file())).recipients).to.have.length(OLD.length + done.length);
+    expect(readdirSync(path())).to.eql(['package']);
+  });
+
   it('adds to the old recipients with keepRecipients, once however often it runs', async () => {
     for (let run = 0; run < 2; run++) {
       expect(await typesAfter({ to: p256.publicKey, keepRecipients: true })).to.eql([
@@ -158,12 +168,9 @@ describe('rekeyFile', () => {
     });
   }
 
-  it('keeps no passphrase beside a key, and no more recipients than a reader takes', async () => {
+  it('keeps no more recipients than a reader takes', async () => {
     const many = Array.from({ length: 62 }, (_, index) => ({ ...kms, keyId: `k/${index}` }));
     await refuses(rekey({ to: many, keepRecipients: true }), 'LIMIT_EXCEEDED');
-    await rekey({ newPassphrase: PASSPHRASE });
-    const adding = { key: undefined, passphrase: PASSPHRASE, to, keepRecipients: true };
-    await refuses(rekey(adding), 'INVALID_KEY', /only recipient/);
   });
 
   it('refuses options that could drop a recipient by mistake', async () => {

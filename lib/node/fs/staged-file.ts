@@ -1,11 +1,11 @@
 // A file that is written under another name, and appears whole or not at all.
-import { close, fchmod, fchown, fstat, openSync, type BigIntStats } from 'node:fs';
+import { close, fchmod, fchown, openSync, type BigIntStats } from 'node:fs';
 import { rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import type { Bytes } from '../../util/bytes.js';
 import { followLinks } from './links.js';
-import { cannotCreate, cannotReplace, PathError } from './path-errors.js';
+import { cannotCreate, cannotReplace } from './path-errors.js';
 import { inheritOwner, isPublic, stage } from './staging.js';
 import { syncFile, whileInUse, writeAll } from './system-calls.js';
 
@@ -17,12 +17,13 @@ interface Access {
   readonly existing: BigIntStats | undefined;
   readonly content: 'plaintext' | 'package';
   readonly mode: number | undefined;
-  /** Fails where the new file cannot get the owner and group of the old one. */
-  readonly needsOwner?: boolean;
 }
 
+/** Has the last word once the file at `temporary` is complete: it calls `replace`, or throws. */
+export type Guard = (replace: () => Promise<void>, temporary: string) => Promise<void>;
+
 /** Gives an `Output`. It goes where a symbolic link points, even if nothing is there yet. */
-export async function stageFile(path: string, access: Access) {
+export async function stageFile(path: string, access: Access, guard: Guard = (go) => go()) {
   const { path: target } = await followLinks(path);
   const folder = dirname(target);
   const staging = await stage(folder, (name) => openSync(name, 'wx', modeFor(access))).catch(
@@ -63,14 +64,13 @@ export async function stageFile(path: string, access: Access) {
       await writing;
       await flushing;
       await restoreAccess(fd, access, folder);
-      if (access.needsOwner) await requireOwner(fd, access.existing, path);
       await syncFile(fd);
       await (closing = closeWhenIdle());
-      await staging.commit(() =>
+      const replace = () =>
         whileInUse(() => rename(staging.temporary, target)).catch((error: unknown) => {
           throw cannotReplace(error, path);
-        }),
-      );
+        });
+      await staging.commit(() => guard(replace, staging.temporary));
     },
 
     async discard() {
@@ -91,12 +91,4 @@ async function restoreAccess(fd: number, access: Access, folder: string): Promis
   if (mode !== undefined) await promisify(fchmod)(fd, mode).catch(() => undefined);
   if (!existing || (content === 'plaintext' && (await isPublic(folder)))) return;
   await inheritOwner(existing, (uid, gid) => promisify(fchown)(fd, uid, gid));
-}
-
-async function requireOwner(fd: number, existing: BigIntStats | undefined, path: string) {
-  const { uid, gid } = await promisify(fstat)(fd);
-  if (!existing || (uid === Number(existing.uid) && gid === Number(existing.gid))) return;
-  const message = `${path} would lose its owner or group. Run this as that owner, or as root.`;
-  const cause = Object.assign(new Error('EPERM: fchown'), { code: 'EPERM', syscall: 'fchown' });
-  throw new PathError(message, path, cause);
 }
