@@ -55,10 +55,10 @@ export interface KeyContext {
   ) => Promise<KeyParts>;
 }
 
-/** Tells of a doubt about a key file. */
-export function warn(context: KeyContext, code: string, message: string): void {
+/** Tells of a doubt about a key file. A process warns once of each `subject`. */
+export function warn(context: KeyContext, code: string, message: string, subject = code): void {
   if (context.warn) context.warn(message);
-  else warnOnce(code, message);
+  else warnOnce(code, message, subject);
 }
 
 interface ImportAlgorithm {

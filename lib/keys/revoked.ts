@@ -1,12 +1,12 @@
 // Reads `revokedSigners`. To skip an entry here would add trust, so whatever may have been meant as
-// a key is read, or is an error.
+// a key is read, is an error, or earns a warning.
 import type { SenderKeys } from '../types.js';
 import { viewOf, type Bytes } from '../util/bytes.js';
 import { invalidKey, refusalAt, warn, type KeyContext, type LoadedKey } from './key.js';
 import { loadNamed } from './list.js';
 import { findKeys, isOneKey, load, readKey } from './load.js';
 import { OTHER_KEY, type Finding } from './parse/found-key.js';
-import { plainLines, toAscii } from './parse/saved-text.js';
+import { plainLines, toAscii, unescape } from './parse/saved-text.js';
 import { fromBareBase64 } from './parse/text.js';
 import { KEY_ID } from './thumbprint.js';
 import { TRAITS } from './traits.js';
@@ -15,6 +15,12 @@ const ANY_WORD = /[\w?]/;
 /** Beside PEM or JWKs there may be prose, but no line that starts like a key id or a fingerprint. */
 const LIKE_AN_ID = /^[ -]*(SHA256:)?[\w+/-]{30}/;
 const BLOCK = /---- ?BEGIN [^]*?---- ?END .*/g;
+const SSH_KEY = /\w AAAA|BEGIN SSH2/;
+/** Where a text has its keys: among OpenSSH keys, and otherwise. */
+const SSH_DATA = /BEGIN [^]*?END | AAAA[\w+/]*/g;
+const OTHER_DATA = /BEGIN [^]*?END |\{[^]*\}|<[^]*>/g;
+/** As long as a key id or a key's data, and no fingerprint. */
+const LONG_WORD = /(?<![\w+/-]|SHA256:)[\w+/-]{43,}/g;
 
 /**
  * The ids of all keys in one entry of `revokedSigners`, which may have none.
@@ -28,21 +34,23 @@ export async function readRevoked(input: SenderKeys, context: KeyContext): Promi
 
   const { idsByLine, rest } = splitKeyIds(saved);
   const ids = idsByLine.flat();
-  if (ids.length > 0) refuseOtherLines(rest, ANY_WORD);
-  if (!ANY_WORD.test(rest)) {
-    if (ids.length === 0) checkEmpty(saved, context);
-    return ids;
+  const hasIds = ids.length > 0;
+  if (hasIds) refuseOtherLines(rest, ANY_WORD);
+  if (ANY_WORD.test(rest)) {
+    const finding = await findKeys(hasIds ? rest : saved);
+    ids.push(...(await idsIn(finding, context)));
+    if (finding.keys.some(({ holds }) => holds) && !rest.includes('-----BEGIN ')) {
+      // A list of OpenSSH keys is checked line by line, so one in base64 is decoded first.
+      const inner = SSH_KEY.test(rest) ? undefined : fromBareBase64(rest);
+      if (inner) return readRevoked(inner, context);
+      refuseOtherLines(rest, ANY_WORD);
+    } else if (/-----BEGIN |"kty"/.test(rest)) {
+      refuseOtherLines(rest, LIKE_AN_ID);
+    }
   }
-  const finding = await findKeys(ids.length > 0 ? rest : saved);
-  ids.push(...(await idsIn(finding, context)));
-  if (finding.keys.some(({ holds }) => holds) && !rest.includes('-----BEGIN ')) {
-    // A list of OpenSSH keys is checked line by line, so one in base64 is decoded first.
-    const inner = /\w AAAA|BEGIN SSH2/.test(rest) ? undefined : fromBareBase64(rest);
-    if (inner) return readRevoked(inner, context);
-    refuseOtherLines(rest, ANY_WORD);
-  } else if (/-----BEGIN |"kty"/.test(rest)) {
-    refuseOtherLines(rest, LIKE_AN_ID);
-  }
+  const text = toAscii(saved);
+  if (text === '' && saved.length > 0) throw invalidKey('This is all zero bytes. Restore it.');
+  warnOfUnread(text, unescape(rest), ids, context);
   return ids;
 }
 
@@ -92,12 +100,23 @@ function refuseOtherLines(text: string, suspect: RegExp): void {
   );
 }
 
-/** Two accidents look like a list with no keys: a file of zeros, and one that lost its line ends. */
-function checkEmpty(saved: string | Bytes, context: KeyContext): void {
-  const text = toAscii(saved);
-  if (text === '' && saved.length > 0) throw invalidKey('This is all zero bytes. Restore it.');
-  if (!text.includes('\n') && /[\w+/-]{40}/.test(text)) {
-    const doubt = 'is one comment with no line end, so no key in it is revoked';
-    warn(context, 'SEALPACK_KEY_IGNORED', `A list of revoked keys ${doubt}.`);
-  }
+/**
+ * Warns of a key or id in a comment, in prose, or on another key's line. That is where `>>` puts it
+ * if the file has no last line end.
+ *
+ * @param rest - `text` without its comments and its lines of ids.
+ */
+function warnOfUnread(text: string, rest: string, ids: string[], context: KeyContext): void {
+  const data = rest.match(SSH_KEY.test(rest) ? SSH_DATA : OTHER_DATA)?.join(' ') ?? rest;
+  const read = new Set([...ids, ...(data.match(LONG_WORD) ?? [])]);
+  const isUnread = (word: string) => !read.has(word) && /[a-z]/.test(word) && /[A-Z]/.test(word);
+  const unread = text
+    .split('\n')
+    .flatMap((line, index) => (unescape(line).match(LONG_WORD)?.some(isUnread) ? [index + 1] : []));
+  if (unread.length === 0) return;
+  const message =
+    `Line ${unread.join(', ')} of a list of revoked keys has what looks like a key or key id in a ` +
+    'comment or beside other text, so it is not revoked. Give it its own line, or delete it.';
+  // A list that is read for each package is warned of again once it has grown.
+  warn(context, 'SEALPACK_REVOKED_IGNORED', message, message + String(text.length));
 }

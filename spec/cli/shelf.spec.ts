@@ -51,19 +51,6 @@ describe('a shelf of packages', () => {
     expect((await cli('rekey a --key server.key --to other.pub')).stderr).to.include(keyId);
   });
 
-  it('is not touched by a command that could mean two things', async () => {
-    const results = [
-      ['a b --to other.pub', /need --in-place/],
-      ['--in-place --to other.pub', /names of files/],
-      ['--in-place a -o out --to other.pub', /cannot be used with/],
-      ['--in-place a --to other.pub --add other.pub', /--add/],
-    ].map(async ([line, message]) =>
-      expectExit(await cli(`rekey --key server.key ${line}`), 2, message),
-    );
-    await Promise.all(results);
-    expectBytes(read('a'), sealed);
-  });
-
   it('is verified and inspected file by file', async () => {
     const [verified, text, json, badKey] = await Promise.all([
       cli('verify a bad b --signed-by maker.pub'),

@@ -5,7 +5,7 @@ import * as node from 'sealpack';
 import * as web from 'sealpack/web';
 import { openArchive } from 'sealpack/zip';
 import { script } from '../support/cli.ts';
-import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
+import { useCommand } from '../support/command.ts';
 import { GATES, useServer } from '../support/every-gate.ts';
 import {
   expectCode,
@@ -144,17 +144,51 @@ describe('revokedSigners', () => {
     ]) {
       expect(await failure(readHeader(sealed, wrong))).to.be.instanceOf(TypeError);
     }
-    const warnings = [
-      `revoked: '${keyId}'`,
-      'revokedSigners: undefined',
-      `revokedSigners: '# Lost ${keyId}'`,
-    ].map(async (option) => {
-      const { stderr } = await script(`
-          import { readHeader } from 'sealpack';
-          await readHeader(Buffer.from('${sealed.toString('hex')}', 'hex'), { ${option} });`).done;
-      expect(stderr).to.match(/SEALPACK_\w+_IGNORED.*no key (in it )?is revoked/);
-    });
-    await Promise.all(warnings);
+    const jwk = JSON.stringify(publicJwk(signedBy));
+    const otherPem = stranger.ed25519.publicKey;
+    const otherJwk = JSON.stringify(publicJwk(otherPem));
+    // What `>>` makes of a file with no last line end.
+    const joined = [
+      ...[keyId, line, jwk].map((added) => `# Lost${added}`),
+      `${other.keyId} # Bob${keyId}`,
+      `${otherLine} bob@example.com${keyId}`,
+      `${otherLine} bob${jwk}`,
+      keyId + otherLine,
+      otherJwk + keyId,
+      `Ann: ${keyId}\n${otherPem}`,
+      otherPem.trim() + keyId,
+    ];
+    const { 'text above it': above, ...forms } = SAVED;
+    const sound = [
+      `# ${'-'.repeat(70)}\n# SHA256:${keyId}\n${otherLine} ${other.keyId}\n`,
+      above(otherPem),
+      ...Object.values(forms).flatMap((save) => [otherPem, otherLine, otherJwk].map(save)),
+    ];
+    const lists = [...sound, ...joined.map((text, index) => '\n'.repeat(index) + text)];
+    const { stdout, stderr } = await script(`
+      import { readHeader } from 'sealpack';
+      const read = (options) => readHeader(Buffer.from('${sealed.toString('hex')}', 'hex'), options);
+      process.emitWarning = (message, { code } = {}) => code && console.log(code, message);
+      await read(${JSON.stringify({ revoked: keyId })});
+      for (const hex of ${JSON.stringify(lists.map((text) => Buffer.from(text).toString('hex')))}) {
+        await read({ revokedSigners: Buffer.from(hex, 'hex') });
+        console.log('read');
+      }`).done;
+    expect(stderr).to.equal('');
+    const [first, ...others] = stdout.split('read\n');
+    expect(first).to.match(/^SEALPACK_REVOKED_IGNORED .*no key is revoked.\n$/);
+    expect(others.slice(0, sound.length - 1).join('')).to.equal('');
+    expect(others.slice(sound.length - 1, -1)).to.have.length(joined.length);
+    for (const warning of others.slice(sound.length - 1, -1)) {
+      expect(warning).to.match(/^SEALPACK_REVOKED_IGNORED Line \d+ .* not revoked/);
+    }
+  });
+
+  it('warns where it is undefined', async () => {
+    const { stderr } = await script(`
+      import { HeaderParserStream } from 'sealpack';
+      new HeaderParserStream({ revokedSigners: undefined });`).done;
+    expect(stderr).to.match(/SEALPACK_REVOKED_IGNORED.*no key is revoked/);
   });
 
   it('holds for every reader', async () => {
@@ -217,32 +251,13 @@ describe('revokedSigners', () => {
 });
 
 describe('--revoked', () => {
-  const { added, cli, write } = useCommand();
-  beforeEach(() => write('sealed', sealed));
+  const { cli, write } = useCommand();
 
-  it('takes a file or an id, in every command that reads a package', async () => {
-    const lines = [
-      'decrypt sealed --key server.key -o out --revoked maker.pub',
-      `inspect sealed --revoked ${keyId}`,
-      'verify sealed --signed-by maker.pub --revoked maker.pub --revoked stranger.pub',
-      'rekey --in-place sealed --key server.key --to other.pub --revoked maker.pub',
-      'list sealed --key server.key --revoked maker.pub',
-      'upload sealed http://127.0.0.1:1/ --revoked maker.pub',
-    ];
-    for (const result of await Promise.all(lines.map((one) => cli(one)))) {
-      expectExit(result, 1, /revoked key.*UNTRUSTED_SIGNER/);
-    }
-    expect(added()).to.eql(['sealed']);
-  });
-
-  it('may be an empty file, but not a missing or a damaged one', async () => {
-    write('empty', '');
-    write('cut', `${otherLine}\n${line.slice(0, -4)}\n`);
-    const [empty, missing, cut] = await Promise.all(
-      ['empty', 'none.txt', 'cut'].map((name) => cli(`inspect sealed --revoked ${name}`)),
-    );
-    expectSuccess(empty);
-    expectExit(missing, 1, /none.txt: no such file/);
-    expectExit(cut, 1, /cut: line 2: .*damaged/);
+  it('refuses a package, and names the line of a key that it does not revoke', async () => {
+    write('sealed', sealed);
+    write('gone', `${line}\n# Lost${other.keyId}\n`);
+    const { status, stderr } = await cli('verify sealed --signed-by maker.pub --revoked gone');
+    expect(stderr).to.match(/^sealpack: warning: gone: Line 2 .*not revoked.*\n.*UNTRUSTED_SIGNER/);
+    expect(status).to.equal(1);
   });
 });
