@@ -171,7 +171,10 @@ function noAnswer(details?: { cause: unknown }): SealpackError {
 async function wholeOf(response: Response, line: Line): Promise<Response> {
   const pieces: Bytes[] = [];
   const reader = response.body?.getReader();
-  for (let next; (next = await reader?.read())?.value; line.heard()) pieces.push(next.value);
+  for (let next = await reader?.read(); next?.value; next = await reader?.read()) {
+    pieces.push(next.value);
+    line.heard();
+  }
   // A Response refuses any body, even an empty one, with a status such as 204.
   const content = pieces.length > 0 ? new Blob(pieces) : null;
   const body = response.ok && response.headers.has(DROPPED_HEADER) ? droppedBody() : content;

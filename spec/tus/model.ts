@@ -204,7 +204,7 @@ class World {
   }
 
   /** Takes the first armed mishap of a kind whose moment has come. */
-  meet(kind, isNow = (_mishap) => true) {
+  meet(kind, isNow: (mishap) => boolean = () => true) {
     const at = this.armed.findIndex((mishap) => mishap.kind === kind && isNow(mishap));
     if (at >= 0) this.met.add(kind);
     return at >= 0 ? this.armed.splice(at, 1)[0] : undefined;
