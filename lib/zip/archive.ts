@@ -69,7 +69,7 @@ export function archiveOpener(options: ReadZipOptions, inputs: readonly string[]
     try {
       const limits = limitsFor(content.size);
       refuseIdleLimits(others, limits);
-      const directory = await abortable(readDirectory(content, limits, codePage), signal);
+      const directory = await abortable(readDirectory(content, limits, codePage, signal), signal);
       return archiveOf(content, directory, limits, inputs);
     } catch (error) {
       await content.close();

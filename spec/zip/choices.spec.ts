@@ -63,6 +63,7 @@ describe("extract with modes: 'keep'", () => {
       [{ name: 'read-only', mode: 0o100444 }, 0o440],
       [{ name: 'setuid', mode: 0o106777 }, 0o750],
       [{ name: 'sticky/', mode: 0o043711 }, 0o710],
+      [{ name: 'folder-with-a-mode-of-a-file/', mode: 0o100644 }, 0o750],
       [{ name: 'from-windows', host: DOS }, 0o640],
       [{ name: 'implied/file', mode: 0o100200 }, 0o200],
     ];

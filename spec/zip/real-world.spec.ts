@@ -1,10 +1,19 @@
 // What real tools write beyond the specification, and what only looks like it.
 import { statSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
+import { syncBuiltinESMExports } from 'node:module';
+import zlib, { crc32, deflateRawSync } from 'node:zlib';
 import { expect } from 'chai';
 import { encrypt } from 'sealpack';
 import { openArchive } from 'sealpack/zip';
-import { expectBytes, flip, MiB, plaintext, refuses, useFolder } from '../support/helpers.ts';
+import {
+  expectBytes,
+  failure,
+  flip,
+  MiB,
+  plaintext,
+  refuses,
+  useFolder,
+} from '../support/helpers.ts';
 import { needsUnix } from '../support/unix.js';
 import { dataOf, deflate64 } from './deflate64.ts';
 import {
@@ -79,6 +88,8 @@ describe('a ZIP from the real world', () => {
         expect(namesOf(await archiveOf([folder, 'b']))).to.eql(['a/', 'b']);
         const tree = await extracted([folder, empty, { name: 'b', ...mark }]);
         expect(tree).to.eql({ 'a/__init__.py': '', b: 'content' });
+        const deep = await archiveOf([folder, { name: 'a/b/c', ...mark }]);
+        expect(namesOf(deep)).to.eql(['a/', 'a/b/c']);
       });
     }
   });
@@ -118,6 +129,7 @@ describe('a ZIP from the real world', () => {
     const nested = makeZip(['first', { name: 'inner.jar', data: zip, method: 0 }, 'last']);
     const afterInner = nested.indexOf(zip) + zip.length;
     const tarHeader = join('theme.zip'.padEnd(257, '\0'), 'ustar'.padEnd(255, '\0'));
+    const locator = asZip64(zip).subarray(-42, -22);
     const inComment = withEnd(join(zip, zip.subarray(-22), '!'), -3, [2, 23]);
 
     for (const [what, bytes] of [
@@ -155,6 +167,8 @@ describe('a ZIP from the real world', () => {
       ['the start of another after it', join(zip, nested.subarray(0, 40)), /another ZIP follows/],
       ['an empty ZIP after it', join(zip, makeZip([])), /precede the ZIP, which is empty/],
       ['a second last record in its comment', inComment, /its comment has another/],
+      ['a ZIP64 locator that leads elsewhere', withEnd(asZip64(zip), -12, [8, 0]), /locator/],
+      ['a ZIP64 locator in its last entry', makeZip([{ name: 'a', extra: locator }]), /locator/],
       ['a tar archive around it', join(tarHeader, zip, Buffer.alloc(1024)), /in a tar archive/],
       ['its start missing', zip.subarray(40), /40 bytes are missing.*join them/],
       ['only the first part of a split', join('PK\x07\x08', zip.subarray(0, 60)), /split ZIP/],
@@ -189,6 +203,26 @@ describe('a ZIP from the real world', () => {
       for (const traits of [{ mode: 0o120644 }, { mode: 0o100755 }, { flags: 1 }]) {
         await refuses(archiveOf(['a', { name: 'a', ...traits }]), 'BAD_ARCHIVE', /twice/);
       }
+    });
+
+    it('lets the process go on while it compares them, and heeds a signal', async () => {
+      const data = Buffer.alloc(MiB / 4);
+      const copy = { name: 'a', data: '', size: data.length, checksum: crc32(data) };
+      const zip = makeZip(Array(1000).fill({ ...copy, packed: deflateRawSync(data) }));
+      const stop = new AbortController();
+      let inflated = 0;
+      const { inflateRawSync } = zlib;
+      zlib.inflateRawSync = (...args) => {
+        if (inflated++ === 0) setImmediate(() => stop.abort());
+        return inflateRawSync(...args);
+      };
+      syncBuiltinESMExports();
+      const error = await failure(archiveOf(zip, { signal: stop.signal })).finally(() => {
+        zlib.inflateRawSync = inflateRawSync;
+        syncBuiltinESMExports();
+      });
+      expect(error).to.equal(stop.signal.reason);
+      expect(inflated).to.be.within(1, 999);
     });
 
     it('inflates no more to compare them than the limit allows', () =>

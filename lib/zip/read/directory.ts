@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { readingAhead, type Content } from '../content.js';
 import { badEntry, parentOf, quoted, safePath } from '../names.js';
 import { checkZipLimit, type ZipLimits } from '../options.js';
+import { pauses } from '../pauses.js';
 import { HEADER_LENGTH } from '../records.js';
 import { entryData } from './entry-data.js';
 import { entryOf, hasFolderMark, isFromUnix, type ZipEntry } from './entry.js';
@@ -25,6 +26,7 @@ export async function readDirectory(
   content: Content,
   limits: ZipLimits,
   codePage: CodePage | undefined,
+  signal: AbortSignal | undefined,
 ): Promise<Directory> {
   const place = await findDirectory(content);
   checkZipLimit(limits, 'entries', place.count);
@@ -46,7 +48,7 @@ export async function readDirectory(
   );
   for (const { entry, name } of unnamed) giveName(entry, decode(name));
   const all = unnamed.map(({ entry }) => entry);
-  findBareFolders(marked, all);
+  const folders = foldersOf(all, marked, limits);
   if (all.some(({ path, isDirectory }) => path === '' && !isDirectory)) {
     throw badEntry('', 'is a file with no name.');
   }
@@ -54,11 +56,11 @@ export async function readDirectory(
   const entries = all.filter(({ path }) => path !== '');
   const inPlace = entries.toSorted((a, b) => a.offset - b.offset);
   fence(inPlace, place.start);
-  const { files, folders } = treeOf(inPlace, limits);
+  const files = filesOf(inPlace, folders);
   const isFirst = (entry: ZipEntry) => entry.isDirectory || files.get(entry.path) === entry;
   const doubled = new Set(entries.filter((entry) => !isFirst(entry)).map(({ path }) => path));
   const copies = inPlace.filter(({ path }) => doubled.has(path));
-  await checkCopies(copies, readingAhead(content), limits);
+  await checkCopies(copies, readingAhead(content), limits, pauses(signal));
   return { entries: entries.filter(isFirst), files, folders };
 }
 
@@ -73,26 +75,59 @@ function giveName(entry: ZipEntry, name: string): void {
 /**
  * Some makers leave out a folder's slash, and only mark it in its attributes. Others put that mark
  * on files with data too. In their ZIPs an empty entry is a file, unless something lies in it.
+ * This settles `isDirectory` for the `marked` entries.
  */
-function findBareFolders(marked: readonly ZipEntry[], all: readonly ZipEntry[]): void {
-  const marksFiles = marked.some(({ size }) => size > 0);
-  const parents = marksFiles ? new Set(all.map(({ path }) => parentOf(path))) : undefined;
-  for (const entry of marked) {
-    if (entry.size === 0 && (parents?.has(entry.path) ?? true)) entry.isDirectory = true;
+function foldersOf(all: readonly ZipEntry[], marked: readonly ZipEntry[], limits: ZipLimits) {
+  const folders = new Set<string>();
+  const isKnown = (path: string) => path === '' || folders.has(path);
+  function add(path: string): void {
+    if (isKnown(path)) return;
+    add(parentOf(path));
+    checkZipLimit(limits, 'folders', folders.add(path).size);
   }
+
+  for (const { path, isDirectory } of all) add(isDirectory ? path : parentOf(path));
+  const marksFiles = marked.some(({ size }) => size > 0);
+  for (const entry of marked) {
+    if (entry.size > 0 || (marksFiles && !isKnown(entry.path))) continue;
+    entry.isDirectory = true;
+    add(entry.path);
+  }
+  return folders;
+}
+
+function filesOf(entries: readonly ZipEntry[], folders: ReadonlySet<string>) {
+  const files = new Map<string, ZipEntry>();
+  for (const entry of entries) {
+    const { path, isDirectory } = entry;
+    if (isDirectory) continue;
+    if (folders.has(path)) throw badEntry(path, 'is both a file and a folder.');
+    const first = files.get(path);
+    if (!first) files.set(path, entry);
+    else if (!mayBeCopy(first, entry)) throw twice(entry);
+  }
+  return files;
 }
 
 /**
  * A file may be there more than once, if it makes no difference which one is taken. The bytes
  * themselves are compared, since a checksum can be made to fit.
  */
-async function checkCopies(copies: readonly ZipEntry[], content: Content, limits: ZipLimits) {
+async function checkCopies(
+  copies: readonly ZipEntry[],
+  content: Content,
+  limits: ZipLimits,
+  pause: () => Promise<void>,
+) {
   const total = copies.reduce((sum, { size }) => sum + size, 0);
   checkZipLimit(limits, 'extractedSize', total);
   const digests = new Map<string, string>();
   for (const entry of copies) {
     const hash = createHash('sha256');
-    for await (const piece of entryData(content, entry)) hash.update(piece);
+    for await (const piece of entryData(content, entry)) {
+      hash.update(piece);
+      await pause();
+    }
     const digest = hash.digest('base64');
     if ((digests.get(entry.path) ?? digest) !== digest) throw twice(entry);
     digests.set(entry.path, digest);
@@ -117,28 +152,4 @@ function fence(inPlace: readonly ZipEntry[], directoryOffset: number): void {
       throw badEntry(entry.path, `overlaps ${next ? quoted(next.path) : "the ZIP's directory"}.`);
     }
   }
-}
-
-function treeOf(entries: readonly ZipEntry[], limits: ZipLimits) {
-  const files = new Map<string, ZipEntry>();
-  const folders = new Set<string>();
-  const bothKinds = (path: string) => badEntry(path, 'is both a file and a folder.');
-
-  function addFolder(path: string): void {
-    if (path === '' || folders.has(path)) return;
-    if (files.has(path)) throw bothKinds(path);
-    addFolder(parentOf(path));
-    checkZipLimit(limits, 'folders', folders.add(path).size);
-  }
-
-  for (const entry of entries) {
-    const { path, isDirectory } = entry;
-    addFolder(isDirectory ? path : parentOf(path));
-    if (isDirectory) continue;
-    if (folders.has(path)) throw bothKinds(path);
-    const first = files.get(path);
-    if (!first) files.set(path, entry);
-    else if (!mayBeCopy(first, entry)) throw twice(entry);
-  }
-  return { files, folders };
 }

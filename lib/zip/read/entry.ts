@@ -15,6 +15,7 @@ const { S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } = constants;
 /** Character and block devices, sockets and FIFOs. Node lacks some of their names on Windows. */
 const DEVICES = [0o020000, 0o060000, 0o140000, 0o010000];
 const DARWIN = 19;
+const SLASH = 0x2f;
 const PASSWORD_FLAG = 0x1;
 const [NTFS_FIELD, OLD_UNIX_FIELD] = [0x000a, 0x5855];
 const MS_FROM_1601_TO_1970 = 11_644_473_600_000;
@@ -76,10 +77,14 @@ export function hasFolderMark(record: DirectoryRecord): boolean {
   return type === S_IFDIR || (type === 0 && (attributes & DOS_FOLDER) !== 0);
 }
 
-/** 0 if there is none. A type that Unix lacks is no mode: Maven writes -1 for "unknown". */
+/**
+ * 0 if there is none. A type that Unix lacks is no mode: Maven writes -1 for "unknown". Nor is a
+ * file's on a name that ends in a slash, since nobody could enter such a folder.
+ */
 function modeOf(record: DirectoryRecord): number {
   const mode = isFromUnix(record) ? record.attributes >>> 16 : 0;
-  return [0, S_IFREG, S_IFDIR, S_IFLNK, ...DEVICES].includes(mode & S_IFMT) ? mode : 0;
+  const fileTypes = record.name.at(-1) === SLASH ? [] : [S_IFREG, S_IFLNK, ...DEVICES];
+  return [0, S_IFDIR, ...fileTypes].includes(mode & S_IFMT) ? mode : 0;
 }
 
 function obstacleOf({ flags, method, size }: DirectoryRecord, type: number): string | undefined {

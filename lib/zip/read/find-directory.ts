@@ -52,11 +52,15 @@ export async function findDirectory(content: Content): Promise<DirectoryPlace> {
     throw notOneZip('a part of another ZIP follows it');
   }
 
-  const { offset, length, end, count, isZip64 } = last;
+  const { offset, length, end, count, isZip64, located } = last;
   // Some makers get the length wrong, so the offset is tried first.
   const isInPlace =
     offset === end || (offset < end && (await startsWith(content, offset, DIRECTORY_RECORD)));
   const shift = isInPlace ? 0 : end - length - offset;
+  // Some readers follow the locator, and others take the record that stands before it.
+  if (located !== undefined && located + shift !== end) {
+    throw notOneZip('its ZIP64 locator does not lead to the record before it');
+  }
   if (shift < 0) {
     throw notOneZip(`${-shift} bytes are missing. If it was cut into parts, join them first`);
   }
@@ -73,10 +77,12 @@ function endRecords(tail: Buffer, tailStart: number) {
     const commentEnd = at + END_LENGTH + tail.readUInt16LE(at + 20);
     if (commentEnd > tail.length) continue;
     const zip64 = at - LOCATOR_LENGTH - ZIP64_END_LENGTH;
-    const isZip64 = has(ZIP64_LOCATOR, at - LOCATOR_LENGTH) && has(ZIP64_END, zip64);
+    const hasLocator = has(ZIP64_LOCATOR, at - LOCATOR_LENGTH);
+    const isZip64 = hasLocator && has(ZIP64_END, zip64);
     const long = (place: number) => Number(tail.readBigUInt64LE(zip64 + place));
     const record = {
       isZip64,
+      located: hasLocator ? long(ZIP64_END_LENGTH + 8) : undefined,
       disk: isZip64 ? tail.readUInt32LE(zip64 + 16) : tail.readUInt16LE(at + 4),
       count: isZip64 ? long(32) : tail.readUInt16LE(at + 10),
       length: isZip64 ? long(40) : tail.readUInt32LE(at + 12),
