@@ -56,12 +56,18 @@ export function requireList<T>(value: OneOrMany<T>, name: string): T[] {
  * @throws TypeError
  */
 export function refuseMisspelt(options: object, guards: Readonly<Record<string, RegExp>>): void {
+  for (const { guard, problem } of misspelt(options, guards)) {
+    if (Reflect.get(options, guard) === undefined) throw new TypeError(problem);
+  }
+}
+
+/** Each name in `options` that is another spelling of one of the `guards`. */
+export function* misspelt(options: object, guards: Readonly<Record<string, RegExp>>) {
   for (const name in options) {
     const letters = name.toLowerCase().replace(/[-_\s]/g, '');
     for (const [guard, spellings] of Object.entries(guards)) {
-      if (name !== guard && spellings.test(letters) && Reflect.get(options, guard) === undefined) {
-        throw new TypeError(`There is no option ${JSON.stringify(name)}. Write "${guard}".`);
-      }
+      if (name === guard || !spellings.test(letters)) continue;
+      yield { guard, problem: `There is no option ${JSON.stringify(name)}. Write "${guard}".` };
     }
   }
 }

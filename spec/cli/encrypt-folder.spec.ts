@@ -24,7 +24,10 @@ describe('sealpack encrypt, of a folder,', () => {
   });
 
   it('says so if the patterns have missed', async () => {
-    expect((await sealed('--exclude skin/.env')).stderr).to.equal('sealpack: left out 0 entries\n');
+    expect((await sealed('--exclude skin/.env --exclude skin/')).stderr).to.equal(
+      'sealpack: left out 0 entries\n' +
+        'sealpack: warning: The pattern "skin/.env" leaves nothing out. Start it inside the folder.\n',
+    );
   });
 
   it('names the links that it skips, as text', async function () {

@@ -35,6 +35,14 @@ async function contentOf(stream) {
   return found;
 }
 
+async function warningsOf(work) {
+  const { emitWarning } = process;
+  const warnings = [];
+  process.emitWarning = (message, { code }) => warnings.push(`${code} ${message}`);
+  await work().finally(() => (process.emitWarning = emitWarning));
+  return warnings;
+}
+
 describe('createZip', () => {
   const path = useFolder();
   const zipOf = (options) => createZip(path('in'), options);
@@ -124,6 +132,18 @@ describe('createZip', () => {
       await until(() => openIn(this, path()).length > 0);
       await once(zip.destroy(), 'close');
       expect(openIn(this, path())).to.eql([]);
+    });
+
+    it('keeps the reason of its signal for a pipeline that starts later', async () => {
+      touch('a');
+      const stop = new AbortController();
+      const zip = await zipOf({ signal: stop.signal });
+      stop.abort();
+      await until(() => zip.closed);
+      await setImmediate();
+      expect(await failure(pipeline(zip, new EncryptStream({ to }), buffer))).to.equal(
+        stop.signal.reason,
+      );
     });
 
     it('fails with the reason of its signal, also while nothing is taken', async () => {
@@ -223,8 +243,27 @@ describe('createZip', () => {
       for (const name of ['excludes', 'Exclude', 'excluded', 'ignore', 'ignorePatterns']) {
         const options = { to, [name]: ['.env'] };
         await expectTypeError(zipOf(options), /Write "exclude"/);
-        await expectTypeError(encryptDirectory(path('in'), path('out'), options), /"exclude"/);
       }
+    });
+
+    it('warns of one beside it, or in a call that the release took', async () => {
+      touch('.env');
+      const warnings = await warningsOf(async () => {
+        await encryptDirectory(path('in'), path('out'), { to, ignore: ['.env'] });
+        await namesOf({ exclude: 'log', excludes: ['.env'] });
+      });
+      expect(warnings).to.have.length(2);
+      expect(warnings[0]).to.match(/^SEALPACK_OPTION_IGNORED .*"ignore". Write "exclude"/);
+      expect(warnings[1]).to.match(/^SEALPACK_OPTION_IGNORED .*"excludes"/);
+    });
+
+    it("warns of a pattern that starts with the folder's path, unless it can match", async () => {
+      needsUnix();
+      touch('.env');
+      const warningsFor = (name) => warningsOf(() => namesOf({ exclude: path('in', name) }));
+      expect(String(await warningsFor('.env'))).to.match(/^SEALPACK_PATTERN_IGNORED .*\.env"/);
+      touch(path('in/key'));
+      expect(await warningsFor('key')).to.eql([]);
     });
   });
 

@@ -86,15 +86,17 @@ async function encryptFolder(
     replaced: target.isAtomic ? name : undefined,
   };
   const operation = await encryptionOf(flags, credentials);
-  const listing = await scanFolder(path, settings, output);
 
   // Kept until the progress bar has gone.
-  const notes = leftOut(listing, settings.exclude.length > 0);
+  const notes: string[] = [];
   const warn = (_code: string, message: string) => notes.push(`warning: ${message}`);
+  const listing = await scanFolder(path, { ...settings, warn }, output);
   await withProgressBar((onProgress) =>
     transferZip(operation, listing.entries, target, { ...settings, onProgress, warn }),
   );
-  for (const note of notes) process.stderr.write(`sealpack: ${printable(note)}\n`);
+  for (const note of [...leftOut(listing, settings.exclude.length > 0), ...notes]) {
+    process.stderr.write(`sealpack: ${printable(note)}\n`);
+  }
 }
 
 async function zipSettingsOf({ links, compress, exclude = [], excludeFrom = [] }: EncryptFlags) {

@@ -50,7 +50,8 @@ export async function zipStream(
   // Unlike Readable.from, this also stops work that has yet to give a byte: a large file's checksum.
   const stop = new AbortController();
   const blocks = joined(writeZip(entries, { ...settings, signal: stop.signal }));
-  const abort = () => stream.destroy(signal?.reason as Error);
+  // A client may leave before the caller has begun to listen, and that must not end the process.
+  const abort = () => stream.on('error', () => undefined).destroy(signal?.reason as Error);
   const stream: Readable = new Readable({
     read() {
       blocks.next().then(

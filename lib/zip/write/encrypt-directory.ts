@@ -32,7 +32,7 @@ export async function encryptDirectory(
 ): Promise<Header> {
   const operation = encryption(nodeBackend, options);
   const [folder, path] = [toPath(source, 'source'), toPath(destination, 'destination')];
-  const settings = zipSettings(options);
+  const settings = zipSettings(options, false);
   const target = await pathTarget(path, undefined, 'package');
   const output = { stats: await statIfPresent(path), replaced: target.isAtomic ? path : undefined };
   const { entries } = await scanFolder(folder, settings, output);

@@ -1,4 +1,6 @@
 // Which names the patterns of `exclude` leave out. The pattern language is that of `ignore`.
+import { existsSync } from 'node:fs';
+import { join, resolve, sep } from 'node:path';
 import { toArray } from '../../util/arguments.js';
 import { quoted } from '../names.js';
 
@@ -29,6 +31,20 @@ export function requirePatterns(exclude: unknown): string[] {
       );
   }
   return patterns;
+}
+
+/**
+ * The patterns that start with the folder's own path, as a shell completes them, and so match
+ * nothing. They are no error, since a project's .gitignore may have them by right.
+ */
+export function strayPatterns(patterns: readonly string[], root: string): string[] {
+  const starts = [resolve(root), join(root, '.')]
+    .filter((path) => !existsSync(join(root, path)))
+    .map((path) => `${path.replaceAll(sep, '/')}/`);
+  // "dist/" and "dist/*" name nothing in particular in the folder dist.
+  return patterns.filter((pattern) =>
+    starts.some((start) => pattern.startsWith(start) && /[^*/]/.test(pattern.slice(start.length))),
+  );
 }
 
 export async function exclusion(patterns: readonly string[]): Promise<IsExcluded> {

@@ -1,6 +1,12 @@
 // The options of sealing a folder, checked and copied at the time of the call.
 import type { EncryptOptions, RunOptions } from '../../types.js';
-import { kindOf, optionalFunction, refuseMisspelt, requireOptions } from '../../util/arguments.js';
+import {
+  kindOf,
+  misspelt,
+  optionalFunction,
+  refuseMisspelt,
+  requireOptions,
+} from '../../util/arguments.js';
 import { bytesOrText } from '../../util/bytes.js';
 import { warnOnce } from '../../util/warn.js';
 import { requirePatterns } from './exclude.js';
@@ -34,7 +40,7 @@ export interface ZipSettings extends RunOptions {
   readonly extraFiles: readonly (readonly [name: string, content: Buffer])[];
   readonly compress: boolean;
   readonly links: Links;
-  readonly warn: (code: string, message: string) => void;
+  readonly warn: typeof warnOnce;
 }
 
 /** Without the first a secret is sealed, and without the second the file that it was to replace. */
@@ -44,10 +50,18 @@ const GUARDS = {
   extraFiles: /^extra(files?|entries)$/,
 };
 
-/** @internal @throws TypeError for wrong options. */
-export function zipSettings(options: CreateZipOptions): ZipSettings {
+/**
+ * @internal
+ * @param isStrict - Whether a near spelling is an error, and not just a warning. Released programs
+ *   may give `encryptDirectory` an object that has an `ignore` of their own.
+ * @throws TypeError for wrong options.
+ */
+export function zipSettings(options: CreateZipOptions, isStrict = true): ZipSettings {
   requireOptions(options);
-  refuseMisspelt(options, GUARDS);
+  if (isStrict) refuseMisspelt(options, GUARDS);
+  for (const { problem } of misspelt(options, GUARDS)) {
+    warnOnce('SEALPACK_OPTION_IGNORED', `${problem} The folder is sealed without it.`, problem);
+  }
   const { exclude = [], extraFiles = {}, compress = true, links = 'refuse', signal } = options;
   if (typeof compress !== 'boolean') throw new TypeError('"compress" must be true or false.');
   if (!LINKS.includes(links)) {

@@ -17,7 +17,7 @@ import { safeTarget } from '../links.js';
 import { badEntry, parentOf, quoted, safePath } from '../names.js';
 import { pauses } from '../pauses.js';
 import type { Described } from '../records.js';
-import { exclusion, type IsExcluded } from './exclude.js';
+import { exclusion, strayPatterns, type IsExcluded } from './exclude.js';
 import type { Links, ZipSettings } from './options.js';
 
 const { S_IFDIR, S_IFLNK, S_IFREG } = constants;
@@ -103,7 +103,13 @@ export async function scanFolder(
     }
   }
 
-  if (root !== undefined) await scan(root, '', [await stat(root, { bigint: true })]);
+  if (root !== undefined) {
+    await scan(root, '', [await stat(root, { bigint: true })]);
+    for (const pattern of strayPatterns(settings.exclude, root)) {
+      const message = `The pattern ${quoted(pattern)} leaves nothing out. Start it inside the folder.`;
+      settings.warn('SEALPACK_PATTERN_IGNORED', message, message);
+    }
+  }
   for (const extra of extras.values()) entries.push(extra);
   const folders = foldersOf(entries, extras);
   for (const [name, target] of keptLinks) safeTarget(name, target, (path) => folders.has(path));
