@@ -68,7 +68,12 @@ describe('sealpack, with folders,', () => {
       ['an unsigned package', `sealed -o out ${KEY} --signed-by maker.pub`, 1, /UNTRUSTED_SIGNER/],
       ['too many entries', `sealed -o out ${KEY} --max-entries 1`, 1, /entries.*LIMIT_EXCEEDED/],
       ['too many bytes', `sealed -o out ${KEY} --max-extracted-size 13`, 1, /size.*LIMIT_EXCEEDED/],
-      ['a folder with content', `sealed -o . ${KEY}`, 1, /: \. is not empty.*\[ENOTEMPTY\]/],
+      [
+        'a folder with content',
+        `sealed -o . ${KEY}`,
+        1,
+        /: \. is not empty.*--replace.*delete.*\[ENOTEMPTY\]/,
+      ],
       ['an empty stdin', `- -o out ${KEY}`, 1, /NOT_A_PACKAGE/],
       ['stdout', `sealed -o - ${KEY}`, 2, /name of a folder/],
       ['an unknown code page', `sealed -o out ${KEY} --name-encoding x`, 2, /such as gbk/],

@@ -120,6 +120,8 @@ describe('revokedSigners', () => {
     ['a cut id after PEM', `${senders.p256.publicKey}${keyId.slice(1)}\n`, /line 5: .*neither/],
     ['a cut id after a JWK', `${JSON.stringify(publicJwk(to))}\n${keyId.slice(1)}`, /line 2: /],
     ["OpenSSH's fingerprint", `${other.keyId}\nSHA256:${keyId}\n`, /line 2: .*neither/],
+    ['a fingerprint alone', `SHA256:${'a+/'.repeat(14)}A\n`, /fingerprint.*\.pub/],
+    ['what ssh-keygen -l prints', `256 SHA256:${'a+/'.repeat(14)}A ann (ED25519)\n`, /fingerprint/],
     ['PEM that lost its start', to + signedBy.replace(/.*\n/, ''), /damaged/],
     ['a misspelt JWK', { keys: [{ ...publicJwk(signedBy), crv: 'ed25519' }] }, /key 1: .*misspelt/],
     ['a KRL', Buffer.from('SSHKRL\n\0\0\0\0\x01\0\0\0\0\0\0\0\0'), /revocation list \(KRL\)/],

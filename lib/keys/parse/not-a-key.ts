@@ -49,6 +49,11 @@ const TEXT: readonly Look[] = [
     "a binary key revocation list (KRL) of OpenSSH's",
     'Give a text file of the revoked public keys, one on each line',
   ],
+  [
+    /^(\d+ |hash: )?SHA256:[a-z\d+/]{43}/i,
+    'an OpenSSH fingerprint, not a key',
+    'Give the public key itself, as in its .pub file',
+  ],
   [/BEGIN PGP/, 'an OpenPGP key', KEYGEN],
   [/AGE-(SECRET-KEY|PLUGIN)-|^age1\w+ *$/m, 'an age key', `${KEYGEN}, or use an SSH key for both`],
   [/^version https:\/\/git-lfs/, 'a Git LFS pointer', 'Fetch the file with "git lfs pull"'],

@@ -152,7 +152,8 @@ function removeIfPresent(emptyFolder: string): void {
 }
 
 function notEmpty(path: string): Error {
-  return unfit('ENOTEMPTY', path, 'is not empty. Name a new folder, or an empty one.');
+  const remedy = 'Name a new folder, or set "replace" (--replace) to delete all that it holds.';
+  return unfit('ENOTEMPTY', path, `is not empty. ${remedy}`);
 }
 
 /** The system's answer, or what it would be after all the work, with a remedy. */
