@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { decrypt, encrypt, loadKey, readHeader } from 'sealpack';
 import { exec } from '../support/cli.ts';
@@ -10,7 +10,33 @@ import { codeBlocks, writeModules } from '../support/markdown.ts';
 describe('docs/rotation.md', () => {
   const { path, read, sh, write } = useCommand();
   const blocks = (kind) =>
-    codeBlocks('docs/rotation.md').filter(({ language }) => language === kind).map(({ code }) => code);
+    codeBlocks('docs/rotation.md')
+      .filter(({ language }) => language === kind)
+      .map(({ code }) => code);
+
+  it('does not sign again a package that fails to open, and leaves nothing behind', async () => {
+    const damaged = Buffer.from(await encrypt(Buffer.alloc(200_000), { to, signWith }));
+    damaged[100_000] ^= 1;
+    mkdirSync(path('shelf'));
+    write('shelf/skin.theme', damaged);
+    write('skin.zip', 'another file');
+    const copies = {
+      'server-2.key': 'server.key',
+      'server-2.pub': 'server.pub',
+      'escrow.pub': 'other.pub',
+      'maker-2.key': 'maker.key',
+      'makers.txt': 'maker.pub',
+    };
+    for (const [copy, name] of Object.entries(copies)) write(copy, read(name));
+    const before = readdirSync(path());
+
+    // As pasted into a shell, which goes on after a failure.
+    const block = blocks('sh').find((code) => code.includes('--sign-with'));
+    const { stderr } = await sh(block);
+    expect(stderr).to.include('BODY_TAMPERED');
+    expect(read('shelf/skin.theme').equals(damaged)).to.equal(true);
+    expect(readdirSync(path())).to.eql(before);
+  });
 
   it('moves a shelf to a new receiver and a new maker, and shuts the old ones out', async function () {
     this.timeout(120_000);
@@ -50,9 +76,13 @@ describe('docs/rotation.md', () => {
           console.log(String((await gate.fetch(request, echo)).status));
         }`,
     });
-    const result = await exec(process.execPath, [`${project.folder}/main.js`], { cwd: path() }).finally(project.remove);
+    const result = await exec(process.execPath, [`${project.folder}/main.js`], {
+      cwd: path(),
+    }).finally(project.remove);
     expect(result).to.include({ stdout: '403\n200\n', stderr: '' });
-    const ids = await Promise.all([escrow.publicKey, read('server-2.pub')].map(async (one) => (await loadKey(one)).keyId));
+    const ids = await Promise.all(
+      [escrow.publicKey, read('server-2.pub')].map(async (one) => (await loadKey(one)).keyId),
+    );
     expect((await readHeader(read('spare'))).recipients.map(({ keyId }) => keyId)).to.eql(ids);
   });
 });
