@@ -109,7 +109,7 @@ import { isWindows } from '../support/unix.js';
 
       // In a pattern a backslash escapes, so this one would match nothing and seal the draft.
       const seal = 'encrypt skin -o some --to server.pub --exclude';
-      expectExit(await cli(`${seal} css\\draft.css`), 2, /css\/draft\.css/);
+      expectExit(await cli(`${seal} css\\draft.css`), 2, /The pattern .* forward slashes/);
       expect((await cli(`${seal} css/draft.css`)).status).to.equal(0);
       const archive = await openArchive(path('some'), { key });
       await archive.close();
@@ -160,7 +160,7 @@ import { isWindows } from '../support/unix.js';
   });
 
   describe('a new private key', () => {
-    /** Runs keygen with `stand` in the place of icacls, which has no effect under Wine. */
+    /** Runs keygen with `stand` in the place of whoami and icacls, which Wine only mimics. */
     const keygenWith = (stand) => {
       write('hook.cjs', `require('node:child_process').execFileSync = ${stand};`);
       const args = ['-r', './hook.cjs', CLI, 'keygen', '-o', 'new', '--type', 'x25519'];
@@ -175,6 +175,7 @@ import { isWindows } from '../support/unix.js';
 
     it("loses its folder's access list while it is empty and nobody else can open it", async () => {
       const { stderr } = await keygenWith(`(program, args) => {
+        if (args[0] === '/user') return '"User Name","SID"\\r\\n"pc\\\\me","S-1-5-21-7-1001"\\r\\n';
         const fs = require('node:fs');
         let other;
         try { fs.openSync(args[0], 'r'); } catch ({ code }) { other = code; }
@@ -182,14 +183,14 @@ import { isWindows } from '../support/unix.js';
       }`);
       const { program, ...seen } = JSON.parse(stderr);
       expect(existsSync(program), program).to.equal(true);
-      const rights = '/inheritance:r /grant:r *S-1-3-4:F /grant:r *S-1-5-18:F'.split(' ');
+      const rights = '/inheritance:r /grant:r *S-1-5-21-7-1001:F /grant:r *S-1-5-18:F'.split(' ');
       expect(seen).to.eql({ args: [path('new.key'), ...rights], other: 'EBUSY', size: 0 });
     });
 
     it('comes with a warning if it cannot be protected', async () => {
       const { status, stderr } = await keygenWith('() => { throw new Error(); }');
       expect(status).to.equal(0);
-      expect(stderr).to.match(/warning: icacls failed.*new\.key can read this key/);
+      expect(stderr).to.match(/warning: Could not set who may open new\.key/);
     });
   });
 });
