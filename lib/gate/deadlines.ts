@@ -16,7 +16,7 @@ export class ClientInput {
   readonly reader = new ByteReader(() => this.#next());
   readonly #pull: Pull;
   readonly #bounds: Bounds;
-  readonly #stop = new AbortController();
+  #checking: CheckDeadline | undefined;
   #departure: SealpackError | undefined;
   #abandon: ((error: SealpackError) => void) | undefined;
   #received = 0;
@@ -34,9 +34,9 @@ export class ClientInput {
     return this.#received;
   }
 
-  /** Aborts when the client leaves unanswered, or when a read or a check misses its deadline. */
-  get signal(): AbortSignal {
-    return this.#stop.signal;
+  /** Whether the client has gone away unanswered. */
+  get hasLeft(): boolean {
+    return this.#departure !== undefined;
   }
 
   /** Whether `headerArrived()` was called. */
@@ -53,7 +53,7 @@ export class ClientInput {
   clientLeft(): void {
     this.#departure ??= cutOff();
     this.#abandon?.(this.#departure);
-    this.#stop.abort(this.#departure);
+    this.#checking?.abort(this.#departure);
   }
 
   /** Whether a check failed for the client's leaving or a deadline, and not for its package. */
@@ -64,7 +64,8 @@ export class ClientInput {
 
   /** Runs a header's checks, with a signal that aborts if the client leaves or a deadline passes. */
   watch<T>(checks: (deadline: CheckDeadline) => Promise<T>): Promise<T> {
-    return new CheckDeadline(this.#bounds, this.#stop).run(
+    this.#checking = new CheckDeadline(this.#bounds);
+    return this.#checking.run(
       (deadline) =>
         new Promise<T>((resolve, reject) => {
           this.#abandon = reject;
@@ -97,7 +98,7 @@ export class ClientInput {
     const expire = () => {
       const error = fault('TIMEOUT', `${what} Check the connection and try again.`);
       this.#interrupt?.(error);
-      this.#stop.abort(error);
+      this.#checking?.abort(error);
     };
     const timer = setTimeout(expire, Math.max(delay, 0));
     try {
@@ -113,27 +114,37 @@ export class ClientInput {
 }
 
 /**
- * Gives a header's checks their signal, and aborts that after `headerTimeout`. It goes on waiting: a
- * slow `validate` that takes no notice of the signal may still accept the package.
+ * Gives each of the application's callbacks a signal, and aborts that after `headerTimeout`. It goes
+ * on waiting: a slow callback that takes no notice of the signal may still accept the package.
  */
 export class CheckDeadline {
   readonly #delay: number;
-  readonly #stop: AbortController;
+  #stop = new AbortController();
+  #isOver = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor({ headerTimeout }: Bounds, stop = new AbortController()) {
+  constructor({ headerTimeout }: Bounds) {
     this.#delay = headerTimeout;
-    this.#stop = stop;
   }
 
-  /** The time runs from the first use, so a wrong file costs neither a signal nor a timer. */
+  /** Read it once for each callback: that starts its time. A wrong file thus costs no timer. */
   get signal(): AbortSignal {
+    if (this.#isOver) return this.#stop.signal;
+    // An earlier callback was late, and was waited for. That must not stop this one.
+    if (this.#stop.signal.aborted) this.#stop = new AbortController();
     const expire = () => {
       const what = `The header took over ${this.#delay} ms to be checked.`;
       this.#stop.abort(fault('TIMEOUT', `${what} Try again.`));
     };
-    if (!this.#stop.signal.aborted) this.#timer ??= setTimeout(expire, this.#delay);
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(expire, this.#delay);
     return this.#stop.signal;
+  }
+
+  /** For a request that has failed: this callback and every later one is too late. */
+  abort(reason: SealpackError): void {
+    this.#isOver = true;
+    this.#stop.abort(reason);
   }
 
   async run<T>(checks: (deadline: this) => Promise<T>): Promise<T> {

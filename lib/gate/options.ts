@@ -25,7 +25,7 @@ export interface CommonGateOptions<R, M = Metadata, C = unknown> extends ReadHea
   limits: Limits & { maxSize: number };
   /** With `false` the gate needs no key, and an upload's `body` is the package itself. */
   decrypt?: boolean | undefined;
-  /** Milliseconds for the whole header to arrive. Default 10,000. */
+  /** Milliseconds for the header to arrive, and for each callback's `signal`. Default 10,000. */
   headerTimeout?: number | undefined;
   /** Milliseconds that the body may pause. Default 30,000. */
   stallTimeout?: number | undefined;

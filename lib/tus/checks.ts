@@ -5,6 +5,7 @@ import type { Upload } from '@tus/server';
 import type { Body } from '../core/body.js';
 import { inspection, type FileKeys } from '../core/decrypt.js';
 import type { Operation, StartedPackage } from '../core/operation.js';
+import { fault } from '../errors.js';
 import { bodyLength, layoutOf } from '../format/lengths.js';
 import { DEFAULT_LIMITS } from '../format/limits.js';
 import type { Call } from '../gate/call.js';
@@ -44,6 +45,15 @@ export class Checks<R> {
 
   async preflight(call: Call<R>): Promise<void> {
     await this.#policy.accept(call, this.#fileKeysFor(call));
+  }
+
+  /** Judges a declared length before it is stored. A FileStore never sweeps an empty upload. */
+  async length(length: number, call: Call<R>): Promise<void> {
+    // This fails with the reader's own words for an empty file.
+    if (length === 0) await this.#policy.check(ByteReader.from([]), call, 0);
+    if (length <= this.maxLength) return;
+    const message = 'The upload is longer than this receiver allows (limits.maxSize).';
+    throw fault('LIMIT_EXCEEDED', message);
   }
 
   /** Judges the header that an upload starts with. */

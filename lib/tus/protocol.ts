@@ -115,15 +115,14 @@ export function capabilities(store: Store, maxLength: number): Reply {
   });
 }
 
-/** The answer to a HEAD. It shows no upload as complete that is not accepted, not even an empty one. */
+/** The answer to a HEAD. It shows no upload as complete that is not accepted. */
 export function describe(state: UploadState, { offset, size, metadata }: Extent): Reply {
-  const length = size === undefined ? undefined : Math.max(size, 1);
   const isShort = state !== 'receiving' && state !== 'accepted';
   const pairs = metadata && Metadata.stringify(metadata);
   return plainReply(200, '', {
     [STATE_HEADER]: state,
-    'upload-offset': String(isShort ? Math.max((length ?? offset) - 1, 0) : offset),
-    ...(length ? { 'upload-length': String(length) } : { 'upload-defer-length': '1' }),
+    'upload-offset': String(isShort ? Math.max((size ?? offset) - 1, 0) : offset),
+    ...(size ? { 'upload-length': String(size) } : { 'upload-defer-length': '1' }),
     ...(pairs && { 'upload-metadata': pairs }),
   });
 }

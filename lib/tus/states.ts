@@ -20,7 +20,6 @@
 // The store holds the states: an upload's bytes until it ends, and its outcome from then on. An
 // upload is being handled while it is whole and its lock is taken, so a crash leaves it whole.
 import { Upload, type Locker } from '@tus/server';
-import { fault } from '../errors.js';
 import { handle } from '../fetch/handle.js';
 import type { Call } from '../gate/call.js';
 import type { Policy } from '../gate/policy.js';
@@ -76,8 +75,8 @@ export interface Shared<R> {
 }
 
 interface Run {
-  /** Aborts when the client of the latest PATCH that waits for the outcome has left. */
-  client: AbortSignal;
+  /** The client of the latest PATCH that waits for the outcome. */
+  client: { readonly hasLeft: boolean };
   lastHead: number;
   hasFailed?: boolean;
 }
@@ -112,17 +111,18 @@ export class Turn<R> {
     const { length: size, metadata, hasBytes } = this.#request;
     const upload = new Upload({ id: this.#id, offset: 0, ...(size !== undefined && { size }) });
     if (metadata) upload.metadata = metadata;
-    if (Number(size) > this.#shared.checks.maxLength) return this.#refuse(upload, tooLong());
+    const refusal = size !== undefined && (await this.#refusalOfLength(upload, size));
+    if (refusal) return refusal;
     await this.#shared.store.create(upload);
 
-    const reply = await (hasBytes || size === 0 ? this.#receive(upload) : this.#received(upload));
+    const reply = await (hasBytes ? this.#receive(upload) : this.#received(upload));
     return reply.status < 400 ? { ...reply, status: 201 } : reply;
   }
 
   /** The lock is held until the outcome is stored, so that no other request runs the handler too. */
   async #resume(): Promise<Reply> {
     const { locker, outcomes, policy, runs } = this.#shared;
-    const { signal } = this.#call.input;
+    const { input } = this.#call;
     let run = runs.get(this.#id);
     let seen: State | undefined;
     const unlock = await takeLock(locker.newLock(this.#id), {
@@ -131,12 +131,12 @@ export class Turn<R> {
         if (seen?.name !== 'handling') seen = await this.#state('handling');
         run ??= runs.get(this.#id);
         const patience = this.#patience(seen);
-        if (run && patience === Infinity) run.client = signal;
-        return waited < patience && !signal.aborted;
+        if (run && patience === Infinity) run.client = input;
+        return waited < patience && !input.hasLeft;
       },
       giveWay: () => {
         this.#hasGivenWay = true;
-        this.#call.input.release();
+        input.release();
       },
     });
     if (!unlock) {
@@ -147,7 +147,8 @@ export class Turn<R> {
     try {
       await outcomes.saveAgain(this.#id).catch(this.#tellOnError);
       const state = await this.#state('whole');
-      // The handler that it waited for has failed. Were it run again, no client might ever hear.
+      // It waited for a handler that then failed, and reports that. Running it again instead would
+      // hide the failure for ever, if the handler always outlasts its own request.
       const hasFailed = run?.hasFailed && state.name === 'whole';
       if (hasFailed && this.#request.method === 'PATCH') return replyOf(encodeRefusal(undefined));
       return await this.#answer(state);
@@ -215,16 +216,23 @@ export class Turn<R> {
 
   /** Takes the length, if the request states it, and then the bytes. */
   async #append(upload: Upload): Promise<Reply> {
-    const { checks, store } = this.#shared;
     const { length = upload.size, contentLength = 0 } = this.#request;
     if (length !== upload.size && length !== undefined) {
       if (upload.size !== undefined || length < upload.offset) return REPLIES.wrongLength();
-      if (length > checks.maxLength) return this.#refuse(upload, tooLong());
-      await store.declareLength(upload.id, length);
+      const refusal = await this.#refusalOfLength(upload, length);
+      if (refusal) return refusal;
+      await this.#shared.store.declareLength(upload.id, length);
       upload.size = length;
     }
     if (upload.offset + contentLength > (length ?? Infinity)) return REPLIES.pastTheEnd();
     return this.#receive(upload);
+  }
+
+  #refusalOfLength(upload: Upload, length: number): Promise<Reply | undefined> {
+    return this.#shared.checks.length(length, this.#call).then(
+      () => undefined,
+      (error: unknown) => this.#refuse(upload, error),
+    );
   }
 
   /** From receiving: to whole, to refused, or to a larger offset. */
@@ -250,7 +258,7 @@ export class Turn<R> {
   /** From whole, by way of handling: to accepted, to refused, or back. */
   async #handle(upload: Upload): Promise<Reply> {
     const { outcomes, runs } = this.#shared;
-    const run: Run = { client: this.#call.input.signal, lastHead: -Infinity };
+    const run: Run = { client: this.#call.input, lastHead: -Infinity };
     runs.set(upload.id, run);
     try {
       const { reply, header } = await this.#runHandler(upload);
@@ -327,7 +335,7 @@ export class Turn<R> {
    */
   #isAwaited(): boolean {
     const run = this.#shared.runs.get(this.#id);
-    if (!run || run.client.aborted) return false;
+    if (!run || run.client.hasLeft) return false;
     const { lastHead } = run;
     run.lastHead = performance.now();
     return run.lastHead - lastHead > RETRYING_MS;
@@ -337,11 +345,4 @@ export class Turn<R> {
   readonly #tellOnError = (error: unknown): undefined => {
     this.#shared.policy.refuse(error, this.#call.request);
   };
-}
-
-function tooLong(): Error {
-  return fault(
-    'LIMIT_EXCEEDED',
-    'The upload is longer than this receiver allows (limits.maxSize).',
-  );
 }

@@ -132,6 +132,14 @@ for (const name of ['sealpack/http', 'sealpack/http on HTTP/2', 'sealpack/fetch'
       });
     }
 
+    it('gives each callback its own time, so that a slow one does not stop a KMS', async () => {
+      const unwrap = (wrapped, { signal }) => (signal.throwIfAborted(), wrapped);
+      const key = (_, { signal }) => until(() => signal.aborted).then(() => ({ ...kms, unwrap }));
+      const prepare = () => ({ source: forKms });
+      const server = await serve({ key, headerTimeout: 30 }, { prepare });
+      expect((await server.post('')).status).to.equal(201);
+    });
+
     it('tells onError of a callback that fails for another reason after the deadline', async () => {
       const error = new Error('The database is down.');
       const validate = (_, { signal }) =>

@@ -319,7 +319,21 @@ describe('the resumable gate, by the letter of tus 1.0', () => {
     const path = created.headers.get('location');
     const refused = server.patch(path, 0, undefined, { 'upload-length': 0 });
     expect(await refusalOf(refused)).to.equal('415 NOT_A_PACKAGE');
-    expect(await stateOf(server.head(path))).to.equal('refused 0 of 1');
+    expect(await stateOf(server.head(path))).to.equal('refused 0 of null');
+  });
+
+  it('stores no empty upload, which a FileStore would keep for ever', async () => {
+    const server = await serve();
+    const created = await post(server, { ...TUS, 'upload-defer-length': 1 });
+    const empty = { 'upload-length': 0 };
+    const silent = new ReadableStream({ start: (it) => it.enqueue(Buffer.alloc(1)) });
+    const answers = [
+      server.patch(created.headers.get('location'), 0, Buffer.alloc(1), empty),
+      post(server, { ...TUS, ...empty }),
+      post(server, { ...BYTES, ...empty }, silent),
+    ];
+    for (const answer of answers) expect(await refusalOf(answer)).to.equal('415 NOT_A_PACKAGE');
+    expect(server.files()).to.deep.equal(['outcome-ID']);
   });
 });
 
