@@ -111,7 +111,11 @@ export class ResumableUpload {
         offset = file.size;
         continue;
       }
-      if (!response.ok) throw await this.#failureOf(response);
+      if (!response.ok) {
+        this.hasEnded = isLast && (await this.#hidesAcceptance(url, response));
+        if (this.hasEnded) return response;
+        throw await this.#failureOf(response);
+      }
 
       // A redirect hides the gate's answer. It may be the handler's, or lead to a login page.
       const told = this.#offsetIn(response);
@@ -122,6 +126,15 @@ export class ResumableUpload {
       }
       if (offset <= from) throw notAGate(response);
     }
+  }
+
+  /** Whether a failure is a handler's 3xx, or comes from the page that this has led to. */
+  async #hidesAcceptance(url: string, answer: Response): Promise<boolean> {
+    if (answer.headers.has(TUS_HEADER)) return answer.headers.get(OUTCOME_HEADER) === 'accepted';
+    if (!answer.redirected) return false;
+    const head = await this.#head(url);
+    // A redirect that the HEAD follows too is not the handler's.
+    return head.url !== answer.url && this.#offsetIn(head) === this.#client.file.size;
   }
 
   async #head(url: string): Promise<Response> {

@@ -197,6 +197,40 @@ describe('upload, to a resumable gate', () => {
     expect([response.redirected, await response.text()]).to.deep.equal([true, 'Thanks.']);
   });
 
+  it("succeeds where the handler's redirect leads nowhere, or to a page that fails", async () => {
+    const cases = [
+      [302, 404],
+      [303, 500],
+      [304, 304],
+    ];
+    for (const [status, last] of cases) {
+      const server = await serve();
+      server.handler = () => new Response(null, { status, headers: { location: '/thanks' } });
+      server.intercept = ({ url }, response) => url === '/thanks' && response.writeHead(last).end();
+      for (const calls of [1, 2]) {
+        const { response, replayed } = await upload(file, server.url, QUICK);
+        expect([response.status, replayed, server.calls]).to.deep.equal([last, false, calls]);
+      }
+    }
+  });
+
+  it('asks again for an answer that a proxy spoils, behind a redirect of every request', async () => {
+    const server = await serve();
+    let isSpoilt = false;
+    server.intercept = (request, response) => {
+      const { url, method } = request;
+      if (method === 'POST') return false;
+      if (!url.endsWith('?moved'))
+        return response.writeHead(307, { location: `${url}?moved` }).end();
+      if (isSpoilt || !isLastPatch(request)) return false;
+      isSpoilt = true;
+      const bad = 'HTTP/1.1 502 Bad Gateway\r\nconnection: close\r\ncontent-length: 0\r\n\r\n';
+      response.write = response.end = () => void request.socket.end(bad);
+    };
+    const { response } = await upload(file, server.url, QUICK);
+    expect([response.status, isSpoilt, server.calls]).to.deep.equal([201, true, 1]);
+  });
+
   it('fails if a session ends on the way, and goes on after a new login', async () => {
     for (const isOver of [isLastPatch, ({ headers }) => 'upload-length' in headers]) {
       const server = await serve();
