@@ -19,6 +19,7 @@ const env = {
   WINEDEBUG: '-all',
   // Or Wine offers to download .NET and a browser engine.
   WINEDLLOVERRIDES: 'mscoree,mshtml=',
+  NODE_OPTIONS: `--require ${JSON.stringify(`Z:${resolve('spec/windows/no-keep-alive.cjs')}`)}`,
 };
 
 mkdirSync(cache, { recursive: true });
