@@ -96,10 +96,31 @@ export const stockClient = (sealed, url, chunkSize) =>
 /** In Node, tus-js-client waits for ever for the rest of an answer that is cut. */
 export const STOCK_CANNOT = ['cutAnswer'];
 
+/** A day that is seldom generated: the outcome is not stored, and the answer is lost too. */
+const UNSAVED = {
+  verdict: 'accepts',
+  isSigned: false,
+  chunkSize: 2 ** 20,
+  steps: [
+    [],
+    [
+      { kind: 'storeFails', at: { method: 'create', skip: 1, isAfter: false } },
+      { kind: 'loseAnswer' },
+    ],
+  ].map((mishaps) => ({ instance: 0, mishaps })),
+};
+
 /** Asserts the promise for `runs` generated days. The arguments are those of `live`. */
 export function holds(generated, client, releases, seed, runs) {
   const property = fc.asyncProperty(generated, (day) => live(day, client, releases));
-  return fc.assert(property, { seed, numRuns: runs, timeout: 25_000, endOnFailure: true });
+  const examples = releases.some(({ isEarlier }) => isEarlier) ? [] : [[UNSAVED]];
+  return fc.assert(property, {
+    seed,
+    examples,
+    numRuns: runs,
+    timeout: 25_000,
+    endOnFailure: true,
+  });
 }
 
 /**
@@ -185,6 +206,7 @@ class World {
     const isMixed = this.releases[0] !== this.releases[1];
     const [store, locker] = [this.store(life), isMixed ? new MemoryLocker() : undefined];
     this.instances = this.releases.map((release) => {
+      let reports = 0;
       const gate = release.createGate({
         key,
         signedBy: 'anyone',
@@ -195,7 +217,10 @@ class World {
         stallTimeout: this.hasStall ? 150 : 30_000,
         lingerTimeout: 200,
         onError: () => {},
-        onOutcome: () => void (life.isOver || this.outcomes++),
+        onOutcome: () => {
+          if (!life.isOver) this.outcomes++;
+          if (++reports > 1) this.broken.push('One gate ended the upload twice.');
+        },
         ...this.verdict.options,
       });
       return (request, response) =>
@@ -223,6 +248,10 @@ class World {
       };
       store[method] = async (...args) => {
         await mayGoWrong(false);
+        const isTooSoon = method === 'remove' && this.sentTo.has(args[0]) && !this.hasOutcome;
+        if (isTooSoon && !this.releases.some(({ isEarlier }) => isEarlier)) {
+          this.broken.push('The upload was removed before its outcome was stored.');
+        }
         if (method === 'write') args[0] = Readable.from(this.counted(args[0], life));
         const result = await real(...args);
         if (method === 'create' && args[0].id.startsWith('outcome-')) this.hasOutcome = true;
