@@ -22,7 +22,7 @@ try {
   const { url } = await startStore(Number(port), folder);
   console.log(`Make a theme:  ${url}/maker`);
   console.log(`Install it:    ${url}/receiver`);
-  console.log(`Themes are unpacked in ${join(folder, 'themes')}, until you press Ctrl+C.`);
+  console.log(`The theme is unpacked in ${join(folder, 'theme')}, until you press Ctrl+C.`);
 } catch (error) {
   const { code } = error as NodeJS.ErrnoException;
   if (code !== 'EADDRINUSE' && code !== 'EACCES') throw error;

@@ -9,9 +9,15 @@ import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
 import { strToU8, Zip, ZipDeflate, zipSync } from 'fflate';
 import { upload } from 'sealpack/web';
-import type { Store } from '../../examples/theme-store/server/store.js';
 import { expectBytes, MiB } from '../support/helpers.ts';
-import { manifest, THEME, useStore, zipWith } from '../support/theme-store.ts';
+import {
+  holdNextInstall,
+  manifest,
+  THEME,
+  useStore,
+  zipWith,
+  type Store,
+} from '../support/theme-store.ts';
 
 describe('the theme store', () => {
   let folder: string;
@@ -102,7 +108,7 @@ describe('the theme store', () => {
           const problem = await response.json();
           expect([response.status, problem.code]).to.deep.equal([422, 'ERR_SEALPACK_REJECTED']);
           expect(problem.message).to.include(reason);
-          expect([await kept('themes'), await kept('scratch')]).to.deep.equal([[], []]);
+          expect(await kept()).to.deep.equal([]);
         });
       }
     }
@@ -150,7 +156,7 @@ describe('the theme store', () => {
       await send(sealed);
       expect(offsets[2]).to.be.at.least(MiB);
       expectBytes(await installedFile('noise'), noise);
-      expect(await kept('scratch')).to.deep.equal([]);
+      expect(await kept()).to.deep.equal(['theme']);
     });
 
     it('takes a manifest with a byte order mark', async () => {
@@ -174,7 +180,44 @@ describe('the theme store', () => {
         await post(await seal(zipWith(files)));
       }
       expect((await installed()).files).to.deep.equal(['manifest.json', 'second']);
-      expect(await kept('themes')).to.have.length(1);
+      expect(await kept()).to.deep.equal(['theme']);
+      expect(await kept('theme')).to.have.members(['manifest.json', 'second']);
+    });
+
+    it('stops a slow theme for one that came later, and tells its client', async () => {
+      const slow = holdNextInstall();
+      const zip = zipWith({ slow: [zeros(3), { level: 0 }] });
+      const first = send(await seal(zip)).catch((error) => error);
+      await slow.isHeld;
+      expect((await post(await seal(zipWith({ later: empty })))).status).to.equal(201);
+      slow.release();
+      expect(await first).to.include({
+        status: 422,
+        message: 'Another theme came while this one was being installed.',
+      });
+      expect(await kept('theme')).to.have.members(['manifest.json', 'later']);
+    });
+
+    it('calls a damaged package damaged, and keeps the previous theme', async () => {
+      await post(await seal(zipWith({ first: empty })));
+      const sealed = await seal(zipWith({ second: empty }));
+      sealed[sealed.length - 100] ^= 1;
+      expect(await (await post(sealed)).json()).to.include({ code: 'ERR_SEALPACK_BODY_TAMPERED' });
+      expect(await kept('theme')).to.have.members(['manifest.json', 'first']);
+    });
+
+    it("names the field of a header that is not a theme's", async () => {
+      const response = await post(await seal(zipWith({}), { ...THEME, version: 'two' }));
+      expect((await response.json()).message).to.include('metadata.version: A theme needs');
+    });
+
+    it('states the length of a download, and outlives one that is cancelled', async () => {
+      const large = await fetch(`${store.url}/samples/large.theme`);
+      expect(Number(large.headers.get('content-length'))).to.be.within(512 * MiB, 513 * MiB);
+      await large.body!.cancel();
+      const small = await make({});
+      const { byteLength } = await small.arrayBuffer();
+      expect(small.headers.get('content-length')).to.equal(String(byteLength));
     });
 
     it("repeats the page's checks on both routes, and tries its key on the header", async () => {

@@ -1,5 +1,9 @@
 /** Calls `onFile` with each file that is chosen in `input`, or dropped anywhere on the page. */
-export function watchForFiles(input: HTMLInputElement, onFile: (file: File) => void): void {
+export function watchForFiles(
+  input: HTMLInputElement,
+  onFile: (file: File) => void,
+  onWrongDrop: (reason: string) => void,
+): void {
   const highlight = (isOn: boolean) => document.body.classList.toggle('dragging', isOn);
 
   input.addEventListener('change', () => {
@@ -19,7 +23,11 @@ export function watchForFiles(input: HTMLInputElement, onFile: (file: File) => v
   document.addEventListener('drop', (event) => {
     event.preventDefault();
     highlight(false);
-    const file = event.dataTransfer?.files[0];
-    if (file) onFile(file);
+    const items = [...(event.dataTransfer?.items ?? [])].filter(({ kind }) => kind === 'file');
+    const file = items[0]?.getAsFile();
+    if (items.length > 1) onWrongDrop(`Those are ${items.length} files. Drop one at a time.`);
+    else if (items[0]?.webkitGetAsEntry()?.isDirectory) {
+      onWrongDrop('That is a folder. Drop the .theme file that the maker gave you.');
+    } else if (file) onFile(file);
   });
 }

@@ -1,8 +1,9 @@
 import { fileNameOf, toTheme, type Theme } from '../rules.js';
-import { announce, element, formatSize, reasonOf } from './dom.js';
+import { announce, element, formatSize, get, ignoreSecondClicks, reasonOf } from './dom.js';
 import { showPreview } from './preview.js';
 
 const form = element('form', HTMLFormElement);
+let making: Promise<void> | undefined;
 
 function typed(): Theme {
   const valueOf = (id: string) => element(id, HTMLInputElement).value;
@@ -12,8 +13,7 @@ function typed(): Theme {
 async function make(): Promise<void> {
   const theme = toTheme(typed());
   announce('busy', 'Sealing');
-  const response = await fetch(`/package?${new URLSearchParams({ ...theme }).toString()}`);
-  if (!response.ok) throw new Error(await response.text());
+  const response = await get(`/package?${new URLSearchParams(theme).toString()}`);
   const sealed = await response.blob();
 
   const link = document.createElement('a');
@@ -26,9 +26,13 @@ async function make(): Promise<void> {
   announce('good', 'Sealed and signed', `Take ${link.download} (${size}) to the receiver.`);
 }
 
-form.addEventListener('input', () => showPreview(typed()));
 form.addEventListener('submit', (event) => {
   event.preventDefault();
-  make().catch((error: unknown) => announce('bad', 'Not made', reasonOf(error)));
+  making ??= make()
+    .catch((error: unknown) => announce('bad', 'Not made', reasonOf(error)))
+    .finally(() => (making = undefined));
 });
-showPreview(typed());
+form.addEventListener('input', () => showPreview(typed()));
+// After "Back" a browser fills the form in again: later than this script runs, and with no 'input'.
+window.addEventListener('pageshow', () => showPreview(typed()));
+ignoreSecondClicks();

@@ -1,129 +1,147 @@
-import { SealpackError, upload, type Header } from 'sealpack/web';
-import { headerRules, toLabel, type Installed, type Theme } from '../rules.js';
-import { announce, element, formatSize, reasonOf, setText } from './dom.js';
+// The receiver's page: one state, and the four things that a person can do to it.
+//
+//   checking ─▶ ready ─▶ sending ─▶ installing ─▶ installed, replayed or refused
+//                         ▲   ▼
+//               retrying, paused or failed ─▶ cancelling ─▶ cancelled
+import { discardUpload, readHeader, SealpackError, upload, type UploadStatus } from 'sealpack/web';
+import { headerRules, type Installed } from '../rules.js';
+import { element, get, ignoreSecondClicks, reasonOf } from './dom.js';
 import { watchForFiles } from './drop-zone.js';
-import { showPreview } from './preview.js';
+import {
+  render,
+  renderInstalled,
+  renderWrongDrop,
+  type Choice,
+  type State,
+} from './receiver-view.js';
 
-/** Filled in when the server bundles this script. */
-declare const MAKER_PUBLIC_KEY: string;
+const GATE = '/uploads';
 
-const input = element('file', HTMLInputElement);
-const facts = element('facts', HTMLElement);
-const transfer = element('transfer', HTMLElement);
-const progress = element('progress', HTMLProgressElement);
-const buttons = element('buttons', HTMLElement);
-const pause = element('pause', HTMLButtonElement);
+let state: State | undefined;
+/** Each action aborts the one before it, which from then on cannot change the state. */
+let action = new AbortController();
+/** The last file to be sent. The server may hold a part of it. */
+let begun: Choice | undefined;
+/** Settles when the server has heard of the last "Cancel". */
+let cancelling: Promise<unknown> | undefined;
 
-let chosen: File | undefined;
-/** Stops the upload that is under way, if one is. */
-let running: AbortController | undefined;
+function begin(first: State) {
+  action.abort();
+  const { signal } = (action = new AbortController());
+  function update(changes: Partial<State>): void {
+    if (!signal.aborted) render((state = { ...(state ?? first), ...changes }));
+  }
+  renderWrongDrop('');
+  render((state = first));
+  return { signal, update };
+}
 
-function choose(file: File): void {
-  stop();
-  chosen = file;
-  facts.hidden = transfer.hidden = true;
-  showProgress(0);
-  announce('busy', 'Checking', file.name);
-  void send(file);
+async function choose(file: File): Promise<void> {
+  const { update } = begin({ step: 'checking', detail: file.name });
+  void showInstalled();
+  try {
+    // Asked for each file: the server's keys may have changed since this page was loaded.
+    const signedBy = await (await get('/maker.pub')).text();
+    const header = await readHeader(file, { ...headerRules, signedBy });
+    const detail = 'The maker has signed this theme. Nothing has been sent yet.';
+    update({ step: 'ready', detail, choice: { file, header } });
+  } catch (error) {
+    update({ step: isRefusal(error) ? 'refusedHere' : 'unchecked', detail: reasonOf(error) });
+  }
 }
 
 /** Starts or resumes: `upload` goes on wherever an earlier call left this file, on any visit. */
-async function send(file: File): Promise<void> {
-  const { signal } = (running = new AbortController());
-  pause.textContent = 'Pause';
+async function send(choice: Choice): Promise<void> {
+  const { file, header } = choice;
+  const title = titleOf(choice);
+  const { signal, update } = begin({
+    step: 'sending',
+    detail: title,
+    choice,
+    sent: state?.sent ?? 0,
+  });
+  // The last bytes of another theme may still be on their way, and must not land after this one.
+  if (begun && begun.header.id !== header.id) discardUpload(begun.file, GATE).catch(() => false);
+  begun = choice;
   try {
-    const { response } = await upload(file, '/uploads', {
-      ...headerRules,
-      signedBy: MAKER_PUBLIC_KEY,
+    await cancelling;
+    const { response, replayed } = await upload(file, GATE, {
       signal,
-      onHeader: (header) => showHeader(header, file),
-      onProgress({ bytes }) {
-        showProgress(bytes / file.size);
-        if (bytes < file.size) return;
-        // From here the server goes on, whatever this page does.
-        hideButtons();
-        announce('busy', 'Installing', 'The server verifies the theme and unpacks it.');
-      },
+      onStatus: (status) => update(stepOf(status, title)),
+      onProgress: ({ bytes }) => update({ sent: bytes / file.size }),
     });
-    const { name, version } = (await response.json()) as Theme;
-    await showInstalled();
-    signal.throwIfAborted();
-    announce('good', 'Installed', `${name} ${version} is now the store's theme.`);
+    if (replayed) {
+      const detail = `An earlier upload installed ${title}. Another theme may have replaced it since.`;
+      update({ step: 'replayed', detail, sent: undefined });
+    } else {
+      update({ step: 'installed', detail: `${title} is now the store's theme.` });
+    }
+    void showInstalled(replayed ? undefined : response);
   } catch (error) {
-    // Whatever has stopped the upload has also said so.
-    if (!signal.aborted) showFailure(error);
+    const detail = reasonOf(error);
+    if (!isRefusal(error)) update({ step: 'failed', detail });
+    else update({ step: error.status ? 'refused' : 'refusedHere', detail, sent: undefined });
   }
 }
 
-function stop(): void {
-  running?.abort();
-  running = undefined;
-  pause.textContent = 'Resume';
+function pause(current: State): void {
+  begin({
+    ...current,
+    step: 'paused',
+    detail: 'Resume now, or choose this file on a later visit.',
+  });
 }
 
-function pauseOrResume(): void {
-  if (running) {
-    stop();
-    announce('paused', 'Paused', 'Resume now, or choose this file again on a later visit.');
-  } else if (chosen) {
-    void send(chosen);
+async function cancel({ file }: Choice, current: State): Promise<void> {
+  const { update } = begin({ ...current, step: 'cancelling', detail: '' });
+  // A person is waiting, so not the two minutes of tries that an upload gets.
+  const discarding = discardUpload(file, GATE, { retryDelays: [100, 500, 1000] });
+  cancelling = discarding.catch(() => false);
+  try {
+    const isInTime = (await discarding) || current.sent !== 1;
+    const detail = isInTime ? 'The server keeps no part of this upload.' : 'The upload had ended.';
+    update({ step: isInTime ? 'cancelled' : 'ended', detail, choice: undefined, sent: undefined });
+    void showInstalled();
+  } catch {
+    const detail = 'The server could not be told, and keeps what it has. Cancel again later.';
+    update({ step: 'uncancelled', detail });
   }
 }
 
-function cancel(): void {
-  stop();
-  hideButtons();
-  transfer.hidden = true;
-  announce('plain', 'Cancelled', 'The upload was stopped.');
-}
-
-function showFailure(error: unknown): void {
-  stop();
-  if (!(error instanceof SealpackError) || error.code === 'ERR_SEALPACK_UPLOAD_FAILED') {
-    // The server keeps what has arrived, so "Resume" is worth a try.
-    buttons.hidden = false;
-    announce('bad', 'Upload failed', reasonOf(error));
-    return;
+function stepOf({ phase, cause }: UploadStatus, title: string): Partial<State> {
+  if (phase === 'processing') {
+    return { step: 'installing', detail: 'The server verifies the theme and unpacks it.' };
   }
-  hideButtons();
-  transfer.hidden = true;
-  const isLocal = error.status === undefined;
-  announce(
-    'bad',
-    isLocal ? 'Refused here, with nothing sent' : 'Refused by the server',
-    error.message,
-  );
+  if (phase !== 'retrying') return { step: 'sending', detail: title };
+  const problem = cause.status ? `The server answered ${cause.status}.` : 'The connection is lost.';
+  return { step: 'retrying', detail: `${problem} The upload will go on by itself.` };
 }
 
-function hideButtons(): void {
-  if (buttons.contains(document.activeElement)) input.focus();
-  buttons.hidden = true;
+/** Any other error says nothing against the file, so another try may succeed. */
+function isRefusal(error: unknown): error is SealpackError {
+  return error instanceof SealpackError && error.code !== 'ERR_SEALPACK_UPLOAD_FAILED';
 }
 
-function showHeader({ metadata, signer }: Header, file: File): void {
-  const { name, version } = toLabel(metadata);
-  setText('fact-name', name);
-  setText('fact-version', version);
-  setText('fact-size', formatSize(file.size));
-  setText('fact-signer', signer?.keyId ?? '');
-  facts.hidden = transfer.hidden = buttons.hidden = false;
-  announce('busy', 'Uploading', `${name} ${version} is signed by the maker.`);
+function titleOf({ header: { metadata } }: Choice): string {
+  return `${metadata.name} ${metadata.version}`;
 }
 
-function showProgress(share: number): void {
-  progress.value = share;
-  setText('percent', `${Math.floor(share * 100)}%`);
+/** From an upload's answer, or else from the server. A failure leaves the preview as it is. */
+async function showInstalled(answer?: Response): Promise<void> {
+  try {
+    renderInstalled((await (answer ?? (await get('/theme'))).json()) as Installed | null);
+  } catch (error) {
+    console.warn(error);
+  }
 }
 
-async function showInstalled(): Promise<void> {
-  const theme = (await (await fetch('/theme')).json()) as Installed | null;
-  if (!theme) return;
-  showPreview(theme);
-  const more = theme.files.length > 5 ? ` and ${theme.files.length - 5} more` : '';
-  setText('files', `Unpacked: ${theme.files.slice(0, 5).join(', ')}${more}`);
-}
-
-watchForFiles(input, choose);
-pause.addEventListener('click', pauseOrResume);
-element('cancel', HTMLButtonElement).addEventListener('click', cancel);
-await showInstalled();
+watchForFiles(element('file', HTMLInputElement), (file) => void choose(file), renderWrongDrop);
+element('go', HTMLButtonElement).addEventListener('click', () => {
+  if (state?.step === 'sending' || state?.step === 'retrying') pause(state);
+  else if (state?.choice) void send(state.choice);
+});
+element('cancel', HTMLButtonElement).addEventListener('click', () => {
+  if (state?.choice) void cancel(state.choice, state);
+});
+ignoreSecondClicks();
+window.addEventListener('pageshow', () => void showInstalled());

@@ -1,47 +1,41 @@
-import { createReadStream } from 'node:fs';
-import { mkdir, mkdtemp, rm, stat, truncate, writeFile } from 'node:fs/promises';
+// The maker: a theme becomes a sealed, signed download, with no file in between.
 import type { ServerResponse } from 'node:http';
-import { join } from 'node:path';
-import type { KeyInput } from 'sealpack';
-import { encryptDirectory } from 'sealpack/zip';
-import { FLAG, type Theme } from '../rules.js';
-import { sendDownload } from './respond.js';
-
-export interface MakerKeys {
-  /** The receiver's public key. */
-  readonly to: KeyInput;
-  /** The maker's private key. */
-  readonly signWith: KeyInput;
-}
+import { pipeline } from 'node:stream/promises';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import { EncryptStream, type KeyInput } from 'sealpack';
+import { createZip } from 'sealpack/zip';
+import { fileNameOf, FLAG, type Theme } from '../rules.js';
 
 export interface Order {
   readonly theme: Theme;
-  readonly keys: MakerKeys;
-  readonly fileName: string;
-  /** Adds a blank file of so many bytes. */
-  readonly videoSize?: number;
+  /** The receiver's public key, and the maker's private key. */
+  readonly keys: Record<'to' | 'signWith', KeyInput>;
+  /** More files for the ZIP. */
+  readonly folder?: string;
 }
 
-/** Builds a theme's folder under `scratch`, seals and signs it, and sends it as a download. */
-export async function sendPackage(response: ServerResponse, order: Order, scratch: string) {
-  const { theme, keys, fileName } = order;
-  const work = await mkdtemp(join(scratch, 'making-'));
-  const [folder, sealed] = [join(work, 'theme'), join(work, 'sealed')];
-  try {
-    await writeTheme(folder, order);
-    const metadata = { name: theme.name, version: theme.version };
-    await encryptDirectory(folder, sealed, { ...keys, flag: FLAG, metadata });
-    await sendDownload(response, fileName, (await stat(sealed)).size, createReadStream(sealed));
-  } finally {
-    await rm(work, { recursive: true, force: true });
-  }
-}
+export async function sendPackage(
+  response: ServerResponse,
+  { theme, keys, folder }: Order,
+  fileName = fileNameOf(theme),
+): Promise<Response> {
+  const extraFiles = {
+    'manifest.json': JSON.stringify(theme, null, 2),
+    'styles/theme.css': `:root {\n  --theme: ${theme.colour};\n}\n`,
+  };
+  // With no compression the size is known, so the header shows a download that was cut short.
+  const zip = await createZip(folder, { extraFiles, compress: false });
+  const metadata = { name: theme.name, version: theme.version };
+  const sealing = new EncryptStream({ ...keys, flag: FLAG, metadata, size: zip.size });
 
-async function writeTheme(folder: string, { theme, videoSize }: Order): Promise<void> {
-  await mkdir(join(folder, 'styles'), { recursive: true });
-  await writeFile(join(folder, 'manifest.json'), JSON.stringify(theme, null, 2));
-  await writeFile(join(folder, 'styles', 'theme.css'), `:root {\n  --theme: ${theme.colour};\n}\n`);
-  if (!videoSize) return;
-  await writeFile(join(folder, 'intro.mp4'), '');
-  await truncate(join(folder, 'intro.mp4'), videoSize);
+  response.setHeader('content-type', 'application/octet-stream');
+  response.setHeader('content-disposition', `attachment; filename="${fileName}"`);
+  sealing.on('header', (header) =>
+    response.setHeader('content-length', String(header.packageSize)),
+  );
+  await pipeline(zip, sealing, response).catch((error: unknown) => {
+    // A visitor may cancel a download.
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+  });
+  return RESPONSE_ALREADY_SENT;
 }
