@@ -11,7 +11,7 @@ export function setText(id: string, text: string): void {
   if (node.textContent !== text) node.textContent = text;
 }
 
-export type Tone = 'busy' | 'good' | 'bad' | 'paused' | 'plain';
+export type Tone = 'busy' | 'good' | 'bad' | 'paused' | 'warning' | 'plain';
 
 /** Shows a message in the page's live region, which screen readers announce. */
 export function announce(tone: Tone, title: string, detail = ''): void {

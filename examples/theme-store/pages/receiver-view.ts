@@ -25,7 +25,7 @@ const STEPS = {
   refusedHere: { tone: 'bad', title: 'Refused here, with nothing sent' },
   ready: { tone: 'plain', title: 'Ready to install', button: 'Install' },
   sending: { tone: 'busy', title: 'Uploading', button: 'Pause' },
-  retrying: { tone: 'paused', title: 'Interrupted, trying again', button: 'Pause' },
+  retrying: { tone: 'warning', title: 'Interrupted, trying again', button: 'Pause' },
   paused: { tone: 'paused', title: 'Paused', button: 'Resume' },
   failed: { tone: 'bad', title: 'Upload failed', button: 'Resume' },
   // No button: from here the server goes on, whatever this page does.

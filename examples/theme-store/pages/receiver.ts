@@ -43,7 +43,7 @@ async function choose(file: File): Promise<void> {
     // Asked for each file: the server's keys may have changed since this page was loaded.
     const signedBy = await (await get('/maker.pub')).text();
     const header = await readHeader(file, { ...headerRules, signedBy });
-    const detail = 'The maker has signed this theme. Nothing has been sent yet.';
+    const detail = 'The maker signed it. Nothing has been sent yet.';
     update({ step: 'ready', detail, choice: { file, header } });
   } catch (error) {
     update({ step: isRefusal(error) ? 'refusedHere' : 'unchecked', detail: reasonOf(error) });
@@ -98,7 +98,7 @@ async function cancel({ file }: Choice, current: State): Promise<void> {
   const discarding = discardUpload(file, GATE, { retryDelays: [100, 500, 1000] });
   cancelling = discarding.catch(() => false);
   try {
-    const isInTime = (await discarding) || current.sent !== 1;
+    const isInTime = (await discarding) || !current.sent;
     const detail = isInTime ? 'The server keeps no part of this upload.' : 'The upload had ended.';
     update({ step: isInTime ? 'cancelled' : 'ended', detail, choice: undefined, sent: undefined });
     void showInstalled();
