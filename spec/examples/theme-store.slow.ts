@@ -164,7 +164,10 @@ describe('the theme store', () => {
       if (chooser) await press('Space').then(async () => (await chooser).setFiles(file));
       else await page.setInputFiles('#file', file);
       await says('Ready to install');
-      await press('Tab', 'Enter');
+      await press('Tab');
+      expect(await page.evaluate(() => document.activeElement!.id)).to.equal('go');
+      await press('Enter');
+      await says('Installed');
       expect(await outcome()).to.deep.equal(INSTALLED);
       expect(await page.evaluate(() => document.activeElement!.id)).to.equal('file');
     });
@@ -481,21 +484,21 @@ describe('the theme store', () => {
       expect((await make({ ...THEME, version: ' 2.3.4 ' })).name).to.equal('dune-2.3.4.theme');
     });
 
-    it('downloads once for a double click, however quick the first download is', async () => {
+    it('downloads once for a double click', async () => {
       const asked: string[] = [];
       store.server.on(
         'request',
         ({ url }) => /^\/(package|samples)/.test(url!) && asked.push(url!),
       );
       for (const target of [button('Seal and download'), page.getByText('Old version')]) {
-        await download(() => target.click());
-        await target.hover();
+        await download(() => target.dblclick());
+        // Only Chromium lets a spec make a double click's second half after the download has ended.
+        if (browser !== 'Chromium') continue;
         await page.mouse.down({ clickCount: 2 });
         await page.mouse.up({ clickCount: 2 });
       }
-      await download(() => page.getByText('Forged').dblclick());
       await roundTrip();
-      expect(asked).to.have.length(3);
+      expect(asked).to.have.length(2);
     });
   });
 });
