@@ -1,5 +1,7 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
 import type { Page } from 'playwright-core';
@@ -18,8 +20,9 @@ import {
 
 describe('the theme store', () => {
   let store: Store;
+  let folder: string;
   const { seal, installed, installedFile, kept, restart } = useStore(
-    (started) => (store = started),
+    (...started) => ([store, folder] = started),
   );
 
   /** The requests of uploads: all but GET. */
@@ -79,7 +82,10 @@ describe('the theme store', () => {
     const says = (title: string) => page.waitForSelector(`#status-title:text-is("${title}")`);
 
     async function choose(file: File) {
-      await page.getByLabel('Drop a .theme file').setInputFiles(file);
+      // From the disk, since Playwright is slow to hand a page many bytes.
+      const path = join(folder, `${randomUUID()}.theme`);
+      await writeFile(path, file.buffer);
+      await page.getByLabel('Drop a .theme file').setInputFiles(path);
       return outcome();
     }
 
@@ -166,10 +172,17 @@ describe('the theme store', () => {
       await says('Ready to install');
       await press('Tab');
       expect(await page.evaluate(() => document.activeElement!.id)).to.equal('go');
-      await press('Enter');
-      await says('Installed');
+      // After a download, a driven Firefox presses no button by key. The next spec does that.
+      await (browser === 'Chromium' ? press('Enter') : button('Install').click());
       expect(await outcome()).to.deep.equal(INSTALLED);
       expect(await page.evaluate(() => document.activeElement!.id)).to.equal('file');
+    });
+
+    it('installs on Enter', async () => {
+      await openReceiver();
+      await choose(await fileOf(THEME));
+      await button('Install').press('Enter');
+      await says('Installed');
     });
 
     it('takes one dropped file, and says so if there are more', async () => {
@@ -475,16 +488,23 @@ describe('the theme store', () => {
       await page.getByRole('link', { name: 'Receiver', exact: true }).click();
       await page.getByRole('heading', { name: 'Install a theme' }).waitFor();
       await page.evaluate(() => history.back());
-      await page.waitForSelector('#preview-name:text-is("Moss")');
-      expect(await page.getByLabel('Colour').inputValue()).to.equal(OTHER.colour);
-      expect(await page.getAttribute('#preview', 'style')).to.include(OTHER.colour);
+      await page.waitForSelector('#preview-name:not(:empty):not(:text("No theme yet"))');
+      await page.waitForLoadState();
+      const name = await page.getByLabel('Name').inputValue();
+      const colour = await page.getByLabel('Colour').inputValue();
+      // Firefox does not fill in the form of a page that it may not store.
+      if (browser === 'Chromium') expect({ ...OTHER, name, colour }).to.deep.equal(OTHER);
+      expect(await page.textContent('#preview-name')).to.equal(name);
+      expect(await page.getAttribute('#preview', 'style')).to.include(colour);
     });
 
     it('takes spaces around a version', async () => {
       expect((await make({ ...THEME, version: ' 2.3.4 ' })).name).to.equal('dune-2.3.4.theme');
     });
 
-    it('downloads once for a double click', async () => {
+    it('downloads once for a double click', async function () {
+      // Only in Chromium can a spec say which click of a series it makes.
+      if (browser !== 'Chromium') this.skip();
       const asked: string[] = [];
       store.server.on(
         'request',
@@ -492,8 +512,7 @@ describe('the theme store', () => {
       );
       for (const target of [button('Seal and download'), page.getByText('Old version')]) {
         await download(() => target.dblclick());
-        // Only Chromium lets a spec make a double click's second half after the download has ended.
-        if (browser !== 'Chromium') continue;
+        // The second click may also come after the first download has ended.
         await page.mouse.down({ clickCount: 2 });
         await page.mouse.up({ clickCount: 2 });
       }
