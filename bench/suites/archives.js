@@ -95,7 +95,7 @@ function copyTree(tree) {
     for (const entry of readdirSync(from, { withFileTypes: true })) {
       if (count === TREE_FILES) return;
       const paths = [join(from, entry.name), join(to, entry.name)];
-      if (entry.isDirectory()) copy(...paths);
+      if (entry.isDirectory() && entry.name !== '.cache') copy(...paths);
       if (!entry.isFile()) continue;
       copyFileSync(...paths);
       count++;
