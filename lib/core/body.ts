@@ -17,7 +17,7 @@ import type { Bytes } from '../util/bytes.js';
 /** Input after which other callbacks get a turn, however it is cut and whoever asks. */
 const BYTES_PER_TURN = 512 * 1024;
 
-/** Verified output. Its receiver owns `data`. */
+/** Verified output. Its receiver owns `data`, unless it has asked for it to be lent. */
 export interface Piece {
   readonly data: Bytes;
   readonly progress: Progress;

@@ -1,7 +1,6 @@
 // A body's runs, wherever they were cut: several under way, on any thread, and delivered in order.
-import type { Run, Share } from '../crypto/pool.js';
+import type { InputMemory, Run, Share } from '../crypto/pool.js';
 import { layoutOf } from '../format/lengths.js';
-import type { Eventually } from '../util/async.js';
 import type { Bytes } from '../util/bytes.js';
 import { inOrder } from '../util/in-order.js';
 import type { Body, Piece, RunResult } from './body.js';
@@ -16,6 +15,9 @@ export interface CutRun extends Run {
   readonly borrowed: Bytes | undefined;
 }
 
+/** A run that is read once it is in the window, so that several reads overlap. */
+export type UnreadRun = () => Promise<CutRun>;
+
 /** Whether a piece is its receiver's to keep, or holds only until the next is asked for. */
 export type Ownership = 'given' | 'lent';
 
@@ -25,57 +27,66 @@ export type Ownership = 'given' | 'lent';
  */
 export async function* processRuns(
   body: Body,
-  cut: (share: Share) => Iterable<() => Eventually<CutRun>> | AsyncIterable<CutRun>,
+  cut: (memory: InputMemory) => AsyncIterable<CutRun> | Iterable<UnreadRun>,
   ownership: Ownership,
 ): AsyncGenerator<Piece> {
-  const { backend, task } = body;
-  const share = backend.share?.(task, body.size) ?? alone();
-  const reusesOutput = ownership === 'lent';
-  const spareOutput: Bytes[] = [];
-  // Where pieces are lent, one is being written while the next is made.
-  const atOnce = () => Math.max(share.runsAtOnce(), reusesOutput ? 2 : 1);
+  const { backend } = body;
+  const share = backend.share?.(body.task, body.size) ?? alone();
+  const isLent = ownership === 'lent';
+  const spare: Bytes[] = [];
+  // A lent piece is being written while the next is made.
+  const atOnce = () => Math.max(share.runsAtOnce(), isLent ? 2 : 1);
 
-  async function process(next: CutRun | (() => Eventually<CutRun>)): Promise<RunResult> {
-    const { borrowed, ...run } = typeof next === 'function' ? await next() : next;
-    const outputLength = body.outputLengthOf(run);
-    const memory = () =>
-      reusesOutput && borrowed ? (spareOutput.pop() ?? backend.allocate(RUN_MEMORY)) : undefined;
-    let output = memory();
+  function outputFor(run: Run): Bytes {
+    const length = body.outputLengthOf(run);
+    if (!isLent) return backend.allocate(length);
+    return (spare.pop() ?? backend.allocate(RUN_MEMORY)).subarray(0, length);
+  }
 
-    const offered = borrowed && share.offer({ ...run, outputLength, output });
+  async function processBorrowed(run: Run): Promise<RunResult> {
+    const output = outputFor(run);
+    const offered = share.offer({ ...run, output });
+    if (!offered) return body.process(run, output);
     const done = await offered;
-    if (offered && !done) output = memory();
-    const result = done
-      ? body.resultOf(run, done.output, done.failedUnit)
-      : await body.process(run, output);
-    if (borrowed) share.giveBack(borrowed);
+    // A worker that dies takes the output's memory with it.
+    if (!done) return body.process(run, outputFor(run));
     // Node handles a worker's replies in one turn for as long as they keep coming.
-    if (done) await backend.nextTurn();
+    await backend.nextTurn();
+    return body.resultOf(run, done.output, done.failedUnit);
+  }
+
+  async function processOne(next: CutRun | UnreadRun): Promise<RunResult> {
+    const { borrowed, ...run } = typeof next === 'function' ? await next() : next;
+    if (!borrowed) return body.process(run);
+    const result = await processBorrowed(run);
+    share.giveBack(borrowed);
     return result;
   }
 
   try {
-    for await (const { error, ...piece } of inOrder(cut(share), atOnce, process)) {
+    for await (const { error, ...piece } of inOrder(cut(share), atOnce, processOne)) {
       if (!error || piece.data.length > 0) yield piece;
       if (error) throw error;
       const { buffer } = piece.data;
-      if (reusesOutput && buffer.byteLength === RUN_MEMORY)
-        spareOutput.push(new Uint8Array(buffer));
+      if (isLent && buffer.byteLength === RUN_MEMORY) spare.push(new Uint8Array(buffer));
     }
   } finally {
     share.leave();
   }
 }
 
-/** With no workers. WebCrypto may have threads of its own, so the next run is cut meanwhile. */
+/**
+ * With no workers. WebCrypto may have threads of its own, as in Firefox, so the next run is gathered
+ * meanwhile. The first is awaited, so that early damage fails the write that brought it.
+ */
 function alone(): Share {
   const spare: Bytes[] = [];
-  let hasCutMany = false;
+  let isPastFirstRun = false;
   return {
-    runsAtOnce: () => (hasCutMany ? 2 : 1),
+    runsAtOnce: () => (isPastFirstRun ? 2 : 1),
     borrow: () => spare.pop() ?? new Uint8Array(RUN_MEMORY),
     giveBack(memory) {
-      hasCutMany = true;
+      isPastFirstRun = true;
       spare.push(memory);
     },
     offer: () => undefined,

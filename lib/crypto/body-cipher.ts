@@ -9,14 +9,11 @@ import {
 import type { Eventually } from '../util/async.js';
 import type { Backend } from './backend.js';
 import { chunkNonce } from './cobblestone.js';
-import type { BodyTask, Run } from './pool.js';
+import type { BodyTask, Job } from './pool.js';
 import { importOneTimeKey, segmentMessage } from './signatures.js';
 
-/** A run, and memory that is as long as its result. */
-type RunInto = Run & { readonly output: Bytes };
-
 /** Resolves to the position in the run of the first unit that fails its check, or to -1. */
-export type BodyCipher = (run: RunInto) => Promise<number>;
+export type BodyCipher = (run: Job) => Promise<number>;
 
 /** Turns one chunk or unit into its output, and says whether it passed its check. */
 type Step = (index: number, last: boolean, input: Bytes, output: Bytes) => Eventually<boolean>;
@@ -40,7 +37,7 @@ export function inputAndOutput(task: BodyTask, plain: number, sealed: number): [
 }
 
 // All steps start at once, which keeps WebCrypto busy. Each has its own place in the output.
-async function applyToEach(step: Step, inputLength: number, outputLength: number, run: RunInto) {
+async function applyToEach(step: Step, inputLength: number, outputLength: number, run: Job) {
   const count = Math.floor(run.input.length / inputLength) + Number(run.last);
   const checks: Eventually<boolean>[] = [];
   for (let i = 0; i < count; i++) {

@@ -30,11 +30,9 @@ export interface Run {
   readonly input: Bytes;
 }
 
-/** A run for a worker. */
+/** A run, and memory that is as long as its result. */
 export interface Job extends Run {
-  readonly outputLength: number;
-  /** Memory for the output, which moves to the worker. With none, the worker allocates. */
-  readonly output: Bytes | undefined;
+  readonly output: Bytes;
 }
 
 /** What a worker made of a job. `output` holds only up to the unit that failed, if that is not -1. */
@@ -56,8 +54,9 @@ export interface Share extends InputMemory {
   /** How many runs the body may have under way by now. */
   runsAtOnce(): number;
   /**
-   * Has a worker do a job whose input is in borrowed memory. Gives undefined if none takes it, and
-   * resolves to undefined if the one that did has died.
+   * Has a worker do a job whose input is in borrowed memory. All the memory behind its output moves
+   * there, and comes back in the result. Gives undefined if no worker takes the job, and resolves to
+   * undefined if the one that did has died.
    */
   offer(job: Job): Promise<JobResult | undefined> | undefined;
   leave(): void;

@@ -14,6 +14,8 @@ const MIN_JOB_LENGTH = 128 * 1024;
 const MAX_WORKERS = 3;
 /** Enough that a worker is not left idle while the calling thread does a run of its own. */
 const JOBS_PER_WORKER = 4;
+/** What the calling thread takes on, rather than wait, when the workers are behind. */
+const OWN_RUNS = 2;
 /** The memory budget: runs beyond each body's first, divided evenly among the bodies. */
 const RUNS_AHEAD = 32;
 /** After so long with no job, a worker ends, and the last key that it saw goes with it. */
@@ -44,7 +46,7 @@ export function shareInPool(task: BodyTask, size = 0): Share {
 
     runsAtOnce() {
       if (!hasJoined || workers.size === 0) return 1;
-      const useful = workers.size * JOBS_PER_WORKER + 2;
+      const useful = workers.size * JOBS_PER_WORKER + OWN_RUNS;
       return Math.min(useful, 1 + Math.floor(RUNS_AHEAD / bodies));
     },
 
@@ -82,13 +84,28 @@ async function startWorkers(): Promise<void> {
     if (!workerUrl || !existsSync(workerUrl)) return;
     const { Worker } = await import('node:worker_threads');
     // A worker's garbage is small objects that hold native memory, so collect it often.
-    const options = { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 8 } };
+    const options = {
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 2 },
+    };
     while (workers.size < count) workers.add(new PoolWorker(new Worker(workerUrl, options)));
   } catch {
     // Workers only add speed. Node's permission model, for one, can forbid them.
   } finally {
     isStarting = false;
   }
+}
+
+/** A GiB's worth. By then V8's young generation has grown, and pacing would only cost memory. */
+const PACED_JOBS = 2048;
+
+/**
+ * V8 times its cheap collections by the objects that a thread makes, and with the cipher gone this
+ * one makes few. Spent buffers then pile up, and from Node 24 on each 64 MiB of them costs a full
+ * collection. A little garbage for each job brings the cheap ones back.
+ */
+function paceCollector(): void {
+  for (let count = 0; count < 2; count++) new Array(8192).pop();
 }
 
 /** A Buffer crosses as a plain Uint8Array. */
@@ -128,12 +145,13 @@ class PoolWorker {
     const id = ++this.#lastId;
     const request: Request = { id, task: task === this.#lastTask ? undefined : task, job };
     try {
-      this.#thread.postMessage(request, job.output ? [job.output.buffer] : []);
+      this.#thread.postMessage(request, [job.output.buffer]);
     } catch {
       // Not every runtime can send a CryptoKey to a thread.
       return undefined;
     }
     this.#lastTask = task;
+    if (id <= PACED_JOBS) paceCollector();
     if (this.#waiting.size === 0) this.#thread.ref();
     return new Promise((resolve) => this.#waiting.set(id, resolve));
   }

@@ -11,9 +11,8 @@ let cipher: Promise<BodyCipher>;
 // Jobs overlap, so that this thread does not stand still while a signature is made or checked.
 async function work({ id, task, job }: Request): Promise<void> {
   if (task) cipher = createBodyCipher(nodeBackend, task);
-  const output =
-    job.output?.subarray(0, job.outputLength) ?? nodeBackend.allocate(job.outputLength);
-  const failedUnit = await (await cipher)({ ...job, output });
+  const { output } = job;
+  const failedUnit = await (await cipher)(job);
   port.postMessage({ id, output, failedUnit } satisfies Reply, [output.buffer]);
 }
 
