@@ -41,7 +41,6 @@ describe("the gates' manual", () => {
   after(() => project.remove());
 
   it('starts with a route that saves a package', async () => {
-    mkdirSync(path('uploads'));
     const result = await exec(process.execPath, ['main.js'], { cwd: path() });
     expect(result).to.include({ status: 0, stdout: '201' });
     const [name] = readdirSync(path('uploads'));
