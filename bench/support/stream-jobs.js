@@ -10,13 +10,13 @@ export async function enter(contenders, folder, size) {
   const plain = join(folder, 'plain');
   const digest = await writeSample(plain, size);
   const entries = [];
-  for (const [id, { library, ...settings }] of Object.entries(contenders)) {
+  for (const [id, { name, library, ...settings }] of Object.entries(contenders)) {
     const keys = await (await import(`../contenders/${library}.js`)).makeKeys();
     const sealed = join(folder, id);
     const encrypt = { library, keys, settings, direction: 'encrypt', from: plain };
     const decrypt = { library, keys, settings, direction: 'decrypt', from: sealed };
     await child('stream', { ...encrypt, to: sealed });
-    equal((await child('stream', decrypt)).digest, digest, `${id} gave wrong output.`);
+    equal((await child('stream', decrypt)).digest, digest, `${name ?? id} gave wrong output.`);
     entries.push({ id, size, encrypt, decrypt });
   }
   await exec('sync');

@@ -35,7 +35,7 @@ let isStarting = false;
 let bodies = 0;
 /** A body whose reader just stops asking never leaves by itself. */
 let abandoned: FinalizationRegistry<undefined> | undefined;
-const countOut = () => void bodies--;
+const countOut = () => bodies--;
 
 /** A body counts against the budget from the first run that is long enough for a running worker. */
 export function shareInPool(task: BodyTask, size = 0): Share {
