@@ -31,6 +31,9 @@ export interface Handled {
   readonly verdict: Promise<Verdict>;
 }
 
+/** The longest reason of an application's own that a client's error quotes. */
+const MAX_QUOTED = 300;
+
 const TITLES = {
   403: 'Forbidden',
   408: 'Request Timeout',
@@ -98,12 +101,27 @@ export function encodeRefusal(error: unknown): Answer {
 
 /** The error that a failed answer stands for: `UPLOAD_FAILED`, unless it has a gate's reason. */
 export async function decodeRefusal(response: Response): Promise<SealpackError> {
-  const { status } = response;
-  const problem: unknown = await response.json().catch(() => undefined);
-  const { code, message } = isRecord(problem) ? problem : {};
-  return isErrorCode(code) && typeof message === 'string'
-    ? new SealpackError(code, message, { status })
-    : fault('UPLOAD_FAILED', `The server answered with status ${status}.`, { status });
+  const { status, headers } = response;
+  const text = await response.text().catch(() => '');
+  const { code, message, detail, error } = fieldsOf(text);
+  if (isErrorCode(code) && typeof message === 'string') {
+    return new SealpackError(code, message, { status });
+  }
+  const plain = /^text\/plain/i.test(headers.get('content-type') ?? '') && text.trim();
+  const reason = [detail, message, error, plain].find((it) => typeof it === 'string');
+  // A handler's own refusal is meant for the user. What a failing server says is not.
+  const isQuoted = status < 500 && reason && reason.length <= MAX_QUOTED;
+  const quote = isQuoted ? ` It said: ${JSON.stringify(reason)}` : '';
+  return fault('UPLOAD_FAILED', `The server answered with status ${status}.${quote}`, { status });
+}
+
+function fieldsOf(json: string): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(json);
+    return isRecord(value) ? value : {};
+  } catch {
+    return {};
+  }
 }
 
 /** A later release's gate may have codes that this one lacks, so the prefix decides. */

@@ -231,6 +231,23 @@ describe('upload, to a resumable gate', () => {
     expect([response.status, isSpoilt, server.calls]).to.deep.equal([201, true, 1]);
   });
 
+  it("quotes the short reason of a handler's own refusal, and no page or failure", async () => {
+    const refusal = { status: 403 };
+    const cases = [
+      [() => new Response('No\nroom\n', refusal), '403. It said: "No\\nroom"'],
+      [() => Response.json({ error: 'No room' }, refusal), '403. It said: "No room"'],
+      [() => new Response('x'.repeat(301), refusal), '403.'],
+      [() => new Response('<p>', { ...refusal, headers: { 'content-type': 'text/html' } }), '403.'],
+      [() => new Response('At line 3', { status: 501 }), '501.'],
+    ];
+    const server = await serve();
+    for (const [handler, told] of cases) {
+      server.handler = handler;
+      const { message } = await failure(upload(file, server.url, QUICK));
+      expect(message).to.equal(`The server answered with status ${told}`);
+    }
+  });
+
   it('fails if a session ends on the way, and goes on after a new login', async () => {
     for (const isOver of [isLastPatch, ({ headers }) => 'upload-length' in headers]) {
       const server = await serve();

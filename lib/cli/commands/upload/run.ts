@@ -33,7 +33,8 @@ export async function uploadFile(path: string, url: string, flags: UploadFlags):
     const wasThere = await onFile(path, (file, display) =>
       runDiscard(file, url, { ...options, ...display }, fileBookmarks),
     );
-    if (!wasThere) warn(`There was no unfinished upload of ${path} to this URL.`);
+    const caveat = 'One that was sent whole may have been accepted.';
+    if (!wasThere) warn(`There was no unfinished upload of ${path} to this URL. ${caveat}`);
     return;
   }
   const { response, replayed } = await onFile(path, (file, display) =>
