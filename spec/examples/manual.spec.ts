@@ -9,10 +9,11 @@ import {
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { encrypt } from 'sealpack';
-import { CLI, exec, shell, start } from '../support/cli.ts';
+import { CLI, exec, sealpack, shell, start } from '../support/cli.ts';
 import { expectBytes, MiB, plaintext, ROOT, until } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { needsUnix } from '../support/unix.js';
 
 const blocks = codeBlocks('README.md');
 const zip = plaintext(MiB);
@@ -22,7 +23,7 @@ describe('the manual', () => {
   const path = (...names) => join(project.folder, ...names);
 
   beforeEach(() => {
-    project = writeModules({ 'skin.zip': zip }, ['@tus/file-store']);
+    project = writeModules({ 'skin.zip': zip }, ['zod']);
   });
   afterEach(() => project.remove());
 
@@ -40,7 +41,7 @@ describe('the manual', () => {
   }
 
   it('has no example in the README that these specs leave out', () => {
-    expect(modules).to.have.keys('server.js', 'resumable.js', 'folder.js');
+    expect(modules).to.have.keys('maker.js', 'receiver.js');
   });
 
   it('starts with a round trip that prints what its comment says', async () => {
@@ -51,40 +52,42 @@ describe('the manual', () => {
     expectBytes(readFileSync(path('copy.zip')), zip);
   });
 
-  for (const name of ['server.js', 'resumable.js']) {
-    it(`has a ${name} that takes what the README's command sends, and refuses a wrong file`, async () => {
-      writeKeys();
-      writeFileSync(path('skin.theme'), await encrypt(zip, { to, signWith, flag: 'THEME' }));
-      const report = "server.on('listening', () => console.log(String(server.address().port)));";
-      writeFileSync(path(name), modules[name] + report);
-      const server = start(process.execPath, [name], { cwd: path(), env: { PORT: '0' } });
-      try {
-        await until(() => server.printed());
-        const [, command] = /`npx (sealpack upload [^`]+)`/.exec(read('README.md'));
-        const line = command.replace('8080', server.printed().trim());
-        const send = () => shell(line, { cwd: path(), env: { XDG_STATE_HOME: path() } });
-        expect(await send()).to.include({ status: 0, stderr: '' });
-        writeFileSync(path('skin.theme'), await encrypt(zip, { to, flag: 'THEME' }));
-        expect((await send()).stderr).to.include('UNTRUSTED_SIGNER');
-      } finally {
-        server.child.kill();
-        await server.done;
-      }
-      const received = readdirSync(path()).filter((file) => file.startsWith('received-'));
-      expect(received).to.have.length(1);
-      expectBytes(readFileSync(path(received[0])), zip);
-    });
-  }
-
-  it('has a folder.js that seals a folder and unpacks it', async () => {
+  it("installs the maker's folder at the receiver, and refuses a wrong file", async () => {
     writeKeys();
     mkdirSync(path('skin'));
-    writeFileSync(path('skin', 'manifest.json'), '{ "version": "1.1" }');
     writeFileSync(path('skin', 'picture'), zip);
-    writeFileSync(path('folder.js'), modules['folder.js']);
-    const result = await exec(process.execPath, ['folder.js'], { cwd: path() });
-    expect(result).to.include({ status: 0, stderr: '' });
-    expectBytes(readFileSync(path('dark', 'picture')), zip);
+    writeFileSync(path('skin', '.env'), 'SECRET=1');
+    mkdirSync(path('theme-dark'));
+    writeFileSync(path('theme-dark', 'old'), 'of the last version');
+
+    const download = `import { createWriteStream } from 'node:fs';
+      await download(createWriteStream('skin.theme'), 'For one shop.');`;
+    writeFileSync(path('maker.js'), modules['maker.js'] + download);
+    const made = await exec(process.execPath, ['maker.js'], { cwd: path() });
+    expect(made).to.include({ status: 0, stderr: '' });
+
+    const report = "server.on('listening', () => console.log(String(server.address().port)));";
+    writeFileSync(path('receiver.js'), modules['receiver.js'] + report);
+    const server = start(process.execPath, ['receiver.js'], { cwd: path(), env: { PORT: '0' } });
+    try {
+      await until(() => server.printed());
+      const [, command] = /`npx sealpack (upload [^`]+)`/.exec(read('README.md'));
+      const line = command.replace('8080', server.printed().trim());
+      const send = () => sealpack(line, { cwd: path(), env: { XDG_STATE_HOME: path() } });
+      expect(await send()).to.include({ status: 0, stderr: '' });
+
+      const wrong = { to, flag: 'THEME', metadata: { slug: '../dark' } };
+      writeFileSync(path('skin.theme'), await encrypt(zip, wrong));
+      expect((await send()).stderr).to.include('UNTRUSTED_SIGNER');
+      writeFileSync(path('skin.theme'), await encrypt(zip, { ...wrong, signWith }));
+      expect((await send()).stderr).to.match(/slug.*REJECTED/);
+    } finally {
+      server.child.kill();
+      await server.done;
+    }
+    expect(readdirSync(path('theme-dark'))).to.have.members(['licence.txt', 'picture']);
+    expectBytes(readFileSync(path('theme-dark', 'picture')), zip);
+    expect(readFileSync(path('theme-dark', 'licence.txt'), 'utf8')).to.equal('For one shop.');
   });
 
   for (const [page, output] of [
@@ -92,6 +95,7 @@ describe('the manual', () => {
     ['docs/cli.md', 'skin.zip'],
   ]) {
     it(`has commands in ${page} that make a round trip`, async () => {
+      needsUnix();
       mkdirSync(path('node_modules', '.bin'));
       symlinkSync(CLI, path('node_modules', '.bin', 'sealpack'));
       const { code } = codeBlocks(page).find(({ heading }) => heading === 'The command');
