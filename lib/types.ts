@@ -12,7 +12,10 @@ export interface Metadata {
   readonly [name: string]: JsonValue | undefined;
 }
 
-/** What a package says about itself. Frozen, at every depth. `M` comes from `metadataSchema`. */
+/**
+ * What a package says about itself. `M` comes from `metadataSchema`. Frozen at every depth, except
+ * for instances that a schema gives, such as a `Date`.
+ */
 export interface Header<M = Metadata> {
   /**
    * 43 base64url characters that name this package. A rekey keeps them. It is as trustworthy as
@@ -222,7 +225,7 @@ export interface EncryptOptions {
   passphrase?: string | undefined;
   /** The application's type tag: 1 to 8 printable ASCII characters. Default `SEALPACK`. */
   flag?: string | undefined;
-  /** A JSON object that anyone can read. */
+  /** A JSON object that anyone can read. `NaN`, a `Map` and their like are a TypeError. */
   metadata?: object | undefined;
   /** A JSON object that only recipients can read. */
   privateMetadata?: object | undefined;
@@ -236,7 +239,10 @@ export interface EncryptOptions {
 export interface ReadOptions<H extends Header<unknown> = Header, C = unknown> {
   /** The flags to accept. Default: any. */
   flag?: OneOrMany<string> | undefined;
-  /** Demands a signature by one of these keys. `'anyone'` says on purpose that none is needed. */
+  /**
+   * Demands a signature by one of these keys, matched by thumbprint and never by `kid`. `'anyone'`
+   * says on purpose that none is needed.
+   */
   signedBy?: Senders<C> | undefined;
   /**
    * Keys, lists or key ids whose signatures are refused, whatever `signedBy` says. It may be empty.

@@ -33,7 +33,13 @@ type Listen<H, This> = {
   ): This;
 };
 
-/** Runs an operation as a Transform. */
+/**
+ * Runs an operation as a Transform of `readable-stream`. For an API that demands Node's own class,
+ * pass `Readable.from(stream, { objectMode: false })`.
+ *
+ * A writer may reuse its buffer once its callback has run. A `header` listener that throws fails
+ * the stream, but is not awaited: put checks in `validate`.
+ */
 export abstract class PackageStream<H> extends Transform {
   /** Never set. Without it, a stream with no schema would pass for the type of one that has. */
   declare protected readonly metadataType?: (H & { metadata: unknown })['metadata'];

@@ -60,10 +60,11 @@ export async function headerOfInput<H>(operation: Operation<H>, input: Input): P
 
 /**
  * Opens a package for random access. Each read fetches and verifies only the chunks or segments
- * that it touches.
+ * that it touches. The plaintext of up to four of them stays cached until `close()`.
  *
  * @param source - The package. It is read on demand, so leave it as it is until `close()`.
- * @param options - `key` or `passphrase`, what to demand of the package, and `signal`.
+ * @param options - `key` or `passphrase`, what to demand of the package, and `signal`, which
+ *   stops only the opening.
  * @returns The package, once its header and its last chunk or segment are verified.
  * @throws A header error or a body error (see `ErrorCode`), or an error of the system.
  * @example

@@ -18,7 +18,10 @@ export type Links = (typeof LINKS)[number];
 
 /** What goes into the ZIP. Progress counts the bytes of its files. */
 export interface CreateZipOptions extends RunOptions {
-  /** What to leave out, as the lines of a `.gitignore` at the top of the folder. */
+  /**
+   * What to leave out, as the lines of a `.gitignore` at the top of the folder. Case is ignored on
+   * Windows and macOS.
+   */
   exclude?: string | readonly string[] | undefined;
   /** Text or bytes by name. One replaces the folder's file of that name, and is never excluded. */
   extraFiles?: Readonly<Record<string, string | ArrayBufferView | ArrayBuffer>> | undefined;
