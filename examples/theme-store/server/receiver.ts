@@ -17,7 +17,6 @@ export function receiver(keys: Record<'key' | 'signedBy', KeyInput>, folder: str
   let running: Promise<Response> | undefined;
 
   async function unpack({ header, body }: Upload<Label>, signal: AbortSignal) {
-    // eslint-disable-next-line @typescript-eslint/await-thenable -- It misses a mapped asyncDispose.
     await using zip = await readZip(body, { limits, tmpdir: folder, signal });
     const theme = toTheme(await manifestOf(zip));
     // Otherwise an old theme could pass the version check under a new header.
