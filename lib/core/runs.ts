@@ -34,6 +34,7 @@ export async function* processRuns(
   const share = backend.share?.(body.task, body.size) ?? alone();
   const isLent = ownership === 'lent';
   const spare: Bytes[] = [];
+  let underWay = 0;
   // A lent piece is being written while the next is made.
   const atOnce = () => Math.max(share.runsAtOnce(), isLent ? 2 : 1);
 
@@ -56,6 +57,7 @@ export async function* processRuns(
   }
 
   async function processOne(next: CutRun | UnreadRun): Promise<RunResult> {
+    underWay++;
     const { borrowed, ...run } = typeof next === 'function' ? await next() : next;
     if (!borrowed) return body.process(run);
     const result = await processBorrowed(run);
@@ -67,6 +69,8 @@ export async function* processRuns(
     for await (const { error, ...piece } of inOrder(cut(share), atOnce, processOne)) {
       if (!error || piece.data.length > 0) yield piece;
       if (error) throw error;
+      // A writer may now stay silent for ever, and must not hold a part of the budget meanwhile.
+      if (--underWay === 0) share.leave();
       const { buffer } = piece.data;
       if (isLent && buffer.byteLength === RUN_MEMORY) spare.push(new Uint8Array(buffer));
     }

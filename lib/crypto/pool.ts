@@ -59,5 +59,6 @@ export interface Share extends InputMemory {
    * undefined if the one that did has died.
    */
   offer(job: Job): Promise<JobResult | undefined> | undefined;
+  /** Call it whenever the body has no run under way. The next offer takes the share up again. */
   leave(): void;
 }

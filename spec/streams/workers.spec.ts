@@ -6,7 +6,7 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
-import { decrypt, DecryptStream, EncryptStream, HeaderParserStream } from 'sealpack';
+import { decrypt, DecryptStream, encrypt, EncryptStream, HeaderParserStream } from 'sealpack';
 import { createGate } from 'sealpack/http';
 import { script } from '../support/cli.ts';
 import {
@@ -195,6 +195,23 @@ describe('streams and worker threads', () => {
     expectBytes((await decrypt(sealed, opening)).data, bytes);
   });
 
+  it('leave the whole budget to others while their writers are silent', async () => {
+    await startPool();
+    let released = 0;
+    const silent = Array.from({ length: 40 }, () => new EncryptStream({ to }));
+    for (const stream of silent) {
+      stream.on('progress', () => released++).resume();
+      stream.write(bytes.subarray(0, SEGMENT));
+    }
+    await until(() => released === silent.length);
+    let [jobs, most] = [0, 0];
+    seen.answers = 0;
+    seen.beforeJob = () => (most = Math.max(most, ++jobs - seen.answers));
+    await encrypt(bytes, { to });
+    for (const stream of silent) stream.destroy();
+    expect(most).to.be.at.least(4);
+  });
+
   it("take a gate's cipher too", async () => {
     const { sealed } = await seal(bytes);
     const gate = createGate({ ...opening, limits: { maxSize: bytes.length } });
@@ -213,6 +230,35 @@ describe('streams and worker threads', () => {
     } finally {
       server.close().closeAllConnections();
     }
+  });
+
+  it('finish with no shared memory, and a preloaded module that posts and catches', async () => {
+    const preload = `
+      import { parentPort } from 'node:worker_threads';
+      for (const message of [{ 'watch:import': [] }, null]) parentPort.postMessage(message);
+      process.on('unhandledRejection', () => {}).on('uncaughtException', () => {});`;
+    const option = `--import=data:text/javascript,${encodeURIComponent(preload)}`;
+    const { status, stdout, stderr } = await script(`
+      import { once } from 'node:events';
+      import { Worker } from 'node:worker_threads';
+      delete globalThis.SharedArrayBuffer;
+      const { decrypt, encrypt, EncryptStream } = await import('sealpack');
+      const [to, key] = ${JSON.stringify([to, key])};
+      process.env.NODE_OPTIONS = ${JSON.stringify(option)};
+      const alive = setInterval(() => {}, 1000);
+      new EncryptStream({ to, size: 2 ** 25 }).write(Buffer.alloc(2 ** 19));
+      const [worker] = await once(process, 'worker');
+      let [others, jobs] = [0, 0];
+      await new Promise((go) => worker.on('message', (m) => (m === 'ready' ? go() : jobs || others++)));
+      clearInterval(alive);
+      const { postMessage } = Worker.prototype;
+      Worker.prototype.postMessage = function (request, ...rest) {
+        postMessage.call(this, ++jobs === 6 ? {} : request, ...rest);
+      };
+      const bytes = Buffer.alloc(2 ** 23, 'sealpack!');
+      const { data } = await decrypt(await encrypt(bytes, { to }), { key });
+      console.log(others, jobs >= 6, data.equals(bytes));`).done;
+    expect([status, stderr, stdout.toString()]).to.eql([0, '', '2 true true\n']);
   });
 
   it('keep a process alive while a worker has a job, and no longer', async () => {

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
 import type { BodyTask, Job, JobResult, Share } from '../../crypto/pool.js';
+import { isRecord } from '../../util/arguments.js';
 import type { Bytes } from '../../util/bytes.js';
 import { sharedMemory } from './shared-memory.js';
 
@@ -28,7 +29,10 @@ export interface Request {
   readonly job: Job;
 }
 
-export type Reply = 'ready' | (JobResult & { readonly id: number });
+type Answer = JobResult & { readonly id: number };
+export type Reply = 'ready' | Answer;
+
+const isAnswer = (reply: unknown): reply is Answer => isRecord(reply) && 'failedUnit' in reply;
 
 const workers = new Set<PoolWorker>();
 let isStarting = false;
@@ -37,7 +41,7 @@ let bodies = 0;
 let abandoned: FinalizationRegistry<undefined> | undefined;
 const countOut = () => bodies--;
 
-/** A body counts against the budget from the first run that is long enough for a running worker. */
+/** A body counts against the budget from a run that suits a running worker, until it leaves. */
 export function shareInPool(task: BodyTask, size = 0): Share {
   let untilStart = size >= MIN_SIZE_TO_START ? 0 : MIN_SIZE_TO_START;
   let hasJoined = false;
@@ -69,6 +73,7 @@ export function shareInPool(task: BodyTask, size = 0): Share {
 
     leave() {
       if (abandoned?.unregister(share)) countOut();
+      hasJoined = false;
     },
   };
   return share;
@@ -121,9 +126,10 @@ class PoolWorker {
 
   constructor(thread: Worker) {
     this.#thread = thread;
-    thread.on('message', (reply: Reply) => {
+    // Others post here too: `node --watch` reports each module that a worker loads.
+    thread.on('message', (reply: unknown) => {
       if (reply === 'ready') this.#idle = setTimeout(() => this.#endIfIdle(), IDLE_MS).unref();
-      else this.#settle(reply.id, { ...reply, output: asBuffer(reply.output) });
+      if (isAnswer(reply)) this.#settle(reply.id, { ...reply, output: asBuffer(reply.output) });
     });
     // An error is followed by 'exit', and only then is the shared memory safe to use again.
     thread.on('error', () => undefined);

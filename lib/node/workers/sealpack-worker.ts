@@ -16,8 +16,9 @@ async function work({ id, task, job }: Request): Promise<void> {
   port.postMessage({ id, output, failedUnit } satisfies Reply, [output.buffer]);
 }
 
-port.on('message', (request: Request) => void work(request));
-port.on('messageerror', (error) => {
-  throw error;
-});
+// This ends only the thread. To throw may not: a module that NODE_OPTIONS preloads can catch all.
+const end = () => process.exit(1);
+
+port.on('message', (request: Request) => void work(request).catch(end));
+port.on('messageerror', end);
 port.postMessage('ready' satisfies Reply);

@@ -6,12 +6,15 @@ import type { Bytes } from '../../util/bytes.js';
 // held weakly so that an idle process does not keep it.
 const spare: WeakRef<ArrayBufferLike>[] = [];
 
+// A page in Electron has none to share. A worker is then sent a copy.
+const Memory = typeof SharedArrayBuffer === 'function' ? SharedArrayBuffer : ArrayBuffer;
+
 /** Memory that workers can read. Only input lies here: no user ever sees it. */
 export const sharedMemory: InputMemory = {
   borrow() {
     let shared: ArrayBufferLike | undefined;
     while (!shared && spare.length > 0) shared = spare.pop()?.deref();
-    return new Uint8Array(shared ?? new SharedArrayBuffer(RUN_MEMORY)) as Bytes;
+    return new Uint8Array(shared ?? new Memory(RUN_MEMORY)) as Bytes;
   },
   giveBack: (memory) => spare.push(new WeakRef(memory.buffer)),
 };
