@@ -19,6 +19,7 @@ import {
 
 const directory = await mkdtemp(join(tmpdir(), 'sealpack-demo-'));
 const server = createServer().listen(0, '127.0.0.1');
+const filesClosed = [];
 try {
   await once(server, 'listening');
   await demo(process.argv[2]);
@@ -27,6 +28,8 @@ try {
   process.exitCode = 1;
 } finally {
   server.close();
+  // Windows cannot remove a folder while a file in it is open.
+  await Promise.all(filesClosed);
   await rm(directory, { recursive: true });
 }
 
@@ -72,8 +75,10 @@ async function send(path, pieceSize) {
     }
   }
   const client = connect({ port: server.address().port, host: '127.0.0.1', noDelay: true });
+  const file = createReadStream(path, { highWaterMark: pieceSize });
+  filesClosed.push(new Promise((closed) => file.on('close', closed)));
   // The receiver reports the outcome. To a refused sender it is only a closed connection.
-  pipeline(createReadStream(path, { highWaterMark: pieceSize }), paced, client).catch(() => {});
+  pipeline(file, paced, client).catch(() => file.destroy());
   const [socket] = await once(server, 'connection');
   return socket;
 }
