@@ -53,6 +53,13 @@ describe('streams and worker threads', () => {
     expect(started).to.equal(0);
   });
 
+  it('start no thread in Deno, where it would slow them', async () => {
+    const large = Buffer.alloc(32 * MiB);
+    globalThis.Deno = {};
+    await seal(large, { size: large.length }).finally(() => delete globalThis.Deno);
+    expect(seen.workers).to.eql([]);
+  });
+
   it("never give a stream another's bytes, while others fail or are destroyed", async () => {
     await startPool();
     const stop = new Error('Enough.');

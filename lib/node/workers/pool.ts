@@ -84,7 +84,8 @@ async function startWorkers(): Promise<void> {
   isStarting = true;
   try {
     const count = Math.min(availableParallelism() - 1, MAX_WORKERS);
-    if (workers.size >= count) return;
+    // In Deno 2.9 a worker takes many times longer over a run than the calling thread does.
+    if (workers.size >= count || 'Deno' in globalThis) return;
     const { workerUrl } = await import('./location.js');
     if (!workerUrl || !existsSync(workerUrl)) return;
     const { Worker } = await import('node:worker_threads');
