@@ -1,6 +1,6 @@
 // The steps of "Reading" in docs/format.md that need no key of the receiver's. They stand apart
 // from decrypt.ts so that a page which only looks at headers loads none of the key code.
-import type { Backend } from '../crypto/backend.js';
+import type { Hasher } from '../crypto/backend.js';
 import { contextOf, packageId } from '../crypto/header-hashes.js';
 import { headerMessage, verifySender } from '../crypto/signatures.js';
 import { fault } from '../errors.js';
@@ -35,7 +35,7 @@ export interface CheckedHeader<H = Header> {
 
 /** Steps 1 to 6. Reads a header, and not one byte more. Without `trusts`, any sender will do. */
 export async function checkHeader(
-  backend: Backend,
+  backend: Hasher,
   input: ByteReader,
   rules: Rules,
   trusts: Trust | undefined,
@@ -74,7 +74,7 @@ export async function checkHeader(
 }
 
 async function checkSender(
-  backend: Backend,
+  backend: Hasher,
   { manifest: { sender }, salt, commitment, signature }: DecodedHeader,
   context: Bytes,
   trusts: Trust | undefined,

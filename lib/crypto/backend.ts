@@ -41,3 +41,6 @@ export interface Backend {
 export function randomBytes(length: number): Bytes {
   return crypto.getRandomValues(new Uint8Array(length));
 }
+
+/** All that the checks of a header need, where there is no key. */
+export type Hasher = Pick<Backend, 'sha256'>;

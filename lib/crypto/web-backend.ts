@@ -1,11 +1,6 @@
 import { EMPTY, type Bytes } from '../util/bytes.js';
 import { randomBytes, type Aead, type Backend } from './backend.js';
-
-function subtle(): SubtleCrypto {
-  const api = crypto.subtle as SubtleCrypto | undefined;
-  if (!api) throw new TypeError('sealpack needs WebCrypto: serve this page over HTTPS.');
-  return api;
-}
+import { nextTurn, sha256, subtle } from './web-hash.js';
 
 function hmacKey(hash: string, key: Bytes): Promise<CryptoKey> {
   return subtle().importKey('raw', key, { name: 'HMAC', hash }, false, ['sign', 'verify']);
@@ -38,36 +33,13 @@ async function aead(keyBytes: Bytes): Promise<Aead> {
   };
 }
 
-/** A timer may wait for two turns, and at 50 ms a page feels stuck. */
-const TURN_MS = 5;
-let turnStarted = 0;
-
-/** WebCrypto can answer without leaving the current task, so awaiting it is no pause. */
-async function nextTurn(): Promise<void> {
-  if (performance.now() - turnStarted < TURN_MS || typeof MessageChannel !== 'function') return;
-  // A message, because a background tab delays each timer by a second or more.
-  const { port1, port2 } = new MessageChannel();
-  await new Promise((resolve) => {
-    port1.onmessage = resolve;
-    port2.postMessage(undefined);
-  });
-  port1.close();
-  turnStarted = performance.now();
-}
-
 /** WebCrypto alone, for browsers and whatever else lacks `node:crypto`. */
 export const webBackend: Backend = {
   nextTurn,
   allocate: (length) => new Uint8Array(length),
   copy: (source, target) => target.set(source),
   aead,
-
-  // Every key that is read and every header is hashed, so their work gets its pauses here.
-  async sha256(data) {
-    const digest = await subtle().digest('SHA-256', data);
-    await nextTurn();
-    return new Uint8Array(digest);
-  },
+  sha256,
 
   hmac: async (hash, key, data) =>
     new Uint8Array(await subtle().sign('HMAC', await hmacKey(hash, key), data)),

@@ -3,7 +3,7 @@ import type { Hints } from '../core/operation.js';
 import { optionalSecret, readingSettings } from '../core/options.js';
 import { headerInput } from '../core/ranges.js';
 import type { Parsed } from '../core/schema.js';
-import { webBackend } from '../crypto/web-backend.js';
+import { sha256 } from '../crypto/web-hash.js';
 import type { Header, Metadata, RandomAccessSource, ReadHeaderOptions } from '../types.js';
 
 /**
@@ -37,11 +37,14 @@ export async function checkFile<M>(
 
   const takesAnyone = settings.signedBy === 'anyone' && options.revokedSigners === undefined;
   if (secret === undefined && takesAnyone && !settings.schema) {
-    const { header } = await checkHeader(webBackend, reader, settings, undefined, hints);
+    const { header } = await checkHeader({ sha256 }, reader, settings, undefined, hints);
     await askApplication(settings, header, hints);
     return header as Header<M>;
   }
-  // Only now is the code for keys and schemas needed, and bundlers make it a chunk of its own.
-  const { inspectionFromSettings } = await import('../core/decrypt.js');
+  // Only now is the code for keys and schemas needed, and bundlers keep it in chunks of its own.
+  const [{ inspectionFromSettings }, { webBackend }] = await Promise.all([
+    import('../core/decrypt.js'),
+    import('../crypto/web-backend.js'),
+  ]);
   return (await inspectionFromSettings(webBackend, settings, secret)(reader, hints)).header;
 }
