@@ -2,7 +2,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { mkdtemp, rm, stat, writeFile } from 'node:fs/promises';
+import { mkdtemp, open, rm, stat, writeFile } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
@@ -19,7 +19,7 @@ import {
 
 const directory = await mkdtemp(join(tmpdir(), 'sealpack-demo-'));
 const server = createServer().listen(0, '127.0.0.1');
-const filesClosed = [];
+const files = [];
 try {
   await once(server, 'listening');
   await demo(process.argv[2]);
@@ -29,7 +29,7 @@ try {
 } finally {
   server.close();
   // Windows cannot remove a folder while a file in it is open.
-  await Promise.all(filesClosed);
+  await Promise.all(files.map((file) => file.close()));
   await rm(directory, { recursive: true });
 }
 
@@ -74,11 +74,11 @@ async function send(path, pieceSize) {
       if (pieceSize) await new Promise((done) => setTimeout(done, 50));
     }
   }
+  const file = await open(path);
+  files.push(file);
   const client = connect({ port: server.address().port, host: '127.0.0.1', noDelay: true });
-  const file = createReadStream(path, { highWaterMark: pieceSize });
-  filesClosed.push(new Promise((closed) => file.on('close', closed)));
   // The receiver reports the outcome. To a refused sender it is only a closed connection.
-  pipeline(file, paced, client).catch(() => file.destroy());
+  pipeline(file.createReadStream({ highWaterMark: pieceSize }), paced, client).catch(() => {});
   const [socket] = await once(server, 'connection');
   return socket;
 }

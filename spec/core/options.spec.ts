@@ -75,11 +75,11 @@ describe('the exports', () => {
     'DecryptStream EncryptStream HeaderParserStream RekeyStream SealpackError decrypt decryptFile encrypt encryptFile exportPublicKey generateKeyPair loadKey openPackage readHeader';
   const EXPORTS = {
     sealpack: `${SHARED} rekeyFile saveFile`,
-    'sealpack/web': `${SHARED} upload`,
+    'sealpack/web': `${SHARED} discardUpload upload`,
     'sealpack/http': 'createGate',
     'sealpack/fetch': 'createGate',
     'sealpack/tus': 'createGate redisLocker',
-    'sealpack/zip': 'encryptDirectory openArchive',
+    'sealpack/zip': 'createZip encryptDirectory openArchive readZip',
     'sealpack/classic': 'ClassicDecryptStream encryptClassic',
   };
   for (const [entry, names] of Object.entries(EXPORTS)) {
