@@ -41,10 +41,6 @@ export async function checkFile<M>(
     await askApplication(settings, header, hints);
     return header as Header<M>;
   }
-  // Only now is the code for keys and schemas needed, and bundlers keep it in chunks of its own.
-  const [{ inspectionFromSettings }, { webBackend }] = await Promise.all([
-    import('../core/decrypt.js'),
-    import('../crypto/web-backend.js'),
-  ]);
+  const { inspectionFromSettings, webBackend } = await import('./inspect.js');
   return (await inspectionFromSettings(webBackend, settings, secret)(reader, hints)).header;
 }

@@ -24,12 +24,12 @@ const SHARED = `DecryptStream EncryptStream HeaderParserStream RekeyStream Sealp
   decryptFile encrypt encryptFile exportPublicKey generateKeyPair loadKey openPackage
   readHeader`.split(/\s+/);
 const EXPORTS = {
-  sealpack: [...SHARED, 'saveFile'],
-  'sealpack/web': [...SHARED, 'upload'],
+  sealpack: [...SHARED, 'rekeyFile', 'saveFile'],
+  'sealpack/web': [...SHARED, 'discardUpload', 'upload'],
   'sealpack/http': ['createGate'],
   'sealpack/fetch': ['createGate'],
   'sealpack/tus': ['createGate', 'redisLocker'],
-  'sealpack/zip': ['encryptDirectory', 'openArchive'],
+  'sealpack/zip': ['createZip', 'encryptDirectory', 'openArchive', 'readZip'],
   'sealpack/classic': ['ClassicDecryptStream', 'encryptClassic'],
 };
 const WITHOUT_PEER = Object.keys(EXPORTS).filter((entry) => entry !== 'sealpack/tus');
