@@ -10,6 +10,8 @@ const MAX_SHOWN_LENGTH = 200;
 const RESERVED_ON_WINDOWS =
   // eslint-disable-next-line no-control-regex
   /[<>:"|?*\x00-\x1f]|[. ](\/|$)|(^|\/)(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[1-9¹²³]) *([./]|$)/i;
+/** Windows reports a longer part than 255 as if its folder were missing. */
+const TOO_LONG_ON_WINDOWS = /(^|\/)[^/]{256}/;
 
 /** A stranger's name as a message shows it: in quotes, with escapes, and not too long. */
 export function quoted(name: string): string {
@@ -46,7 +48,8 @@ export function safePath(name: string): string {
 
 /** Other systems refuse by themselves what they cannot hold. Windows would do something else. */
 export function checkNameOnThisSystem(path: string): void {
-  if (process.platform === 'win32' && RESERVED_ON_WINDOWS.test(path)) {
+  if (process.platform !== 'win32') return;
+  if (RESERVED_ON_WINDOWS.test(path) || TOO_LONG_ON_WINDOWS.test(path)) {
     throw badEntry(path, 'has a name that Windows cannot hold.');
   }
 }

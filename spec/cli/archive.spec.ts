@@ -5,6 +5,7 @@ import { encrypt } from 'sealpack';
 import { openArchive } from 'sealpack/zip';
 import { expectExit, expectSuccess, needsTerminal, useCommand } from '../support/command.ts';
 import { MiB, ROOT } from '../support/helpers.ts';
+import { needsUnix } from '../support/unix.js';
 import { DOS, key, makeZip, namesOf, readTree, to, writeTree } from '../zip/support.ts';
 
 const KEY = '--key other.key';
@@ -24,6 +25,7 @@ describe('sealpack, with folders,', () => {
     });
 
     it('names a link, and follows it with the flag that it suggests', async () => {
+      needsUnix();
       symlinkSync('css/a.css', path('skin/link'));
       const line = 'encrypt skin -o out --to other.pub';
       expectExit(await cli(line), 1, /"link" is a symbolic link.*--links/);

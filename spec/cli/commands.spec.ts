@@ -5,6 +5,7 @@ import { CLI, start } from '../support/cli.ts';
 import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.ts';
 import { expectBytes, flip, seal, ZIP } from '../support/helpers.ts';
 import { key, recipients, signedBy, signWith, to } from '../support/keys.ts';
+import { isWindows } from '../support/unix.js';
 
 const options = { to, flag: 'THEME', metadata: { version: '1.1' }, privateMetadata: { seat: 7 } };
 const signed = await encrypt(TEXT, { ...options, signWith });
@@ -47,7 +48,7 @@ describe('sealpack', () => {
       const keys = '--key other.key --key server.key';
       expectSuccess(await cli(`decrypt signed -o out ${keys} ${checks} --max-size ${TEXT.length}`));
       expect(String(read('out'))).to.equal(TEXT);
-      expect(statSync(path('out')).mode & 0o777).to.equal(0o600);
+      if (!isWindows) expect(statSync(path('out')).mode & 0o777).to.equal(0o600);
     });
 
     for (const [what, args, message] of [

@@ -6,6 +6,7 @@ import { CLI, start } from '../support/cli.ts';
 import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
 import { expectBytes, flip, MiB, plaintext } from '../support/helpers.ts';
 import { key, signedBy, stranger, to } from '../support/keys.ts';
+import { needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(MiB);
 const encode = (field) => field.toString('base64');
@@ -55,6 +56,7 @@ describe('sealpack convert', () => {
   }
 
   it('leaves nothing in the temporary folder when it is interrupted', async () => {
+    needsUnix();
     const args = [CLI, 'convert', '--key', path('server.key')];
     const { child, done } = start(process.execPath, args, { input: null, env });
     // A pipe holds far less than this, so by then the command is at work.

@@ -4,6 +4,7 @@ import { expect } from 'chai';
 import { loadKey } from 'sealpack';
 import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
 import { recipients, to } from '../support/keys.ts';
+import { needsUnix } from '../support/unix.js';
 
 describe('sealpack keygen', () => {
   const { added, cli, path, read, sh, write } = useCommand();
@@ -36,6 +37,7 @@ describe('sealpack keygen', () => {
   }
 
   it('does not write a key through a symbolic link', async () => {
+    needsUnix();
     symlinkSync('elsewhere', path('new.key'));
     expectExit(await cli('keygen -o new --type x25519'), 1, /already exists/);
     expect(added()).to.eql(['new.key']);
@@ -72,7 +74,7 @@ describe('sealpack keygen', () => {
   });
 
   it('names a folder that is missing', async () => {
-    expectExit(await cli('keygen -o none/new --type x25519'), 1, /none\/new.key: no such file/);
+    expectExit(await cli('keygen -o none/new --type x25519'), 1, /none[\\/]new.key: no such file/);
   });
 
   it('needs a name for the files, not stdout or a folder', async () => {

@@ -3,12 +3,13 @@ import { decrypt, encrypt, loadKey, readHeader } from 'sealpack';
 import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.ts';
 import { expectBytes, flip } from '../support/helpers.ts';
 import { key, kms, recipients, signWith, to } from '../support/keys.ts';
+import { isWindows } from '../support/unix.js';
 
 const sealed = await encrypt(TEXT, { to: [to, kms], signWith });
 const { keyId } = await loadKey(to);
 
 describe('a shelf of packages', () => {
-  const { added, cli, read, write } = useCommand();
+  const { added, cli, path, read, write } = useCommand();
   const typesIn = async (bytes) => (await readHeader(bytes)).recipients.map(({ type }) => type);
   beforeEach(() => {
     for (const name of ['a', 'b']) write(name, sealed);
@@ -19,7 +20,8 @@ describe('a shelf of packages', () => {
     const { status, stderr } = await cli(
       'rekey --in-place a bad none b --key server.key --add other.pub',
     );
-    expect(stderr).to.match(
+    // On Windows, Node's errors name the absolute path.
+    expect(isWindows ? stderr.replace(path('none'), 'none') : stderr).to.match(
       /^sealpack: bad: .*BODY_TAMPERED\]\nsealpack: none: no such file.*\nsealpack: 2 of 4 files failed.\n$/,
     );
     expect(status).to.equal(1);

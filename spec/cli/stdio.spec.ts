@@ -6,6 +6,7 @@ import { expectExit, expectSuccess, TEXT, useCommand } from '../support/command.
 import { expectBytes, flip, MiB, plaintext, until } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { needs } from '../support/needs.ts';
+import { needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(2 * MiB);
 const sealed = await encrypt(bytes, { to });
@@ -28,6 +29,7 @@ describe("the command's input and output", () => {
   });
 
   it('take /dev/stdout for stdout, whatever that is', async () => {
+    needsUnix();
     const result = expectSuccess(await cli('encrypt in -o /dev/stdout --to server.pub'));
     expect(String((await decrypt(result.bytes, { key })).data)).to.equal(TEXT);
   });
@@ -67,6 +69,7 @@ describe("the command's input and output", () => {
 
   for (const signal of ['SIGINT', 'SIGTERM']) {
     it(`leave no partial file after ${signal}`, async () => {
+      needsUnix();
       write('out', 'old');
       const args = [CLI, 'decrypt', '-o', 'out', '--key', 'server.key'];
       const { child, done } = start(process.execPath, args, { cwd: path(), input: null });
@@ -80,6 +83,7 @@ describe("the command's input and output", () => {
   }
 
   it('leave no partial file after a second signal during the removal, as timeout sends', async () => {
+    needsUnix();
     const twice = `const fs = require('node:fs');
       const { rmSync } = fs;
       fs.rmSync = (...args) => (process.kill(process.pid, 'SIGTERM'), rmSync(...args));`;
@@ -94,6 +98,7 @@ describe("the command's input and output", () => {
   });
 
   describe('on devices that fail', () => {
+    needsUnix();
     before(function () {
       needs(this, '/dev/full', existsSync('/dev/full'));
     });
@@ -122,6 +127,7 @@ describe("the command's input and output", () => {
       ['as a metadata file', `${encrypt} sealed --meta-file in -o in`, 'in'],
     ]) {
       it(how, async () => {
+        needsUnix();
         linkSync(path('in'), path('hard'));
         symlinkSync('in', path('soft'));
         const before = read(victim);

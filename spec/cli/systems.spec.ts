@@ -7,12 +7,14 @@ import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
 import { expectBytes, MiB, plaintext, ROOT, until } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { onlyWhereAllowed } from '../support/privileges.ts';
+import { needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(MiB);
 const sealed = await encrypt(bytes, { to });
 const opened = async (data) => (await decrypt(data, { key })).data;
 
 describe('the command, wherever it is run', () => {
+  needsUnix();
   const { added, path, read, sh, write } = useCommand();
   const open = 'sealpack decrypt sealed --key server.key';
   beforeEach(() => write('sealed', sealed));

@@ -8,6 +8,7 @@ import { useGate } from '../support/gate.ts';
 import { expectBytes, flip, listen, plaintext, seal } from '../support/helpers.ts';
 import { signWith } from '../support/keys.ts';
 import { bytesSentTo, useTus } from '../support/tus.ts';
+import { isWindows } from '../support/unix.js';
 
 const content = plaintext(100_000);
 const { sealed } = await seal(content, { signWith, size: content.length });
@@ -47,7 +48,8 @@ describe('sealpack upload', () => {
     server.intercept = ({ headers }) =>
       headers['upload-offset'] === '80000' && child.kill('SIGKILL');
     await done;
-    expect(statSync(path('state/sealpack/uploads', bookmarks()[0])).mode & 0o777).to.equal(0o600);
+    if (!isWindows)
+      expect(statSync(path('state/sealpack/uploads', bookmarks()[0])).mode & 0o777).to.equal(0o600);
 
     Object.assign(server, { intercept: undefined, requests: [] });
     expectSuccess(await cli(args, { cwd: path(), env: env() }));

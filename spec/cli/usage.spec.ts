@@ -4,6 +4,7 @@ import { expect } from 'chai';
 import { expectExit, expectSuccess, useCommand } from '../support/command.ts';
 import { MiB, ROOT } from '../support/helpers.ts';
 import { key } from '../support/keys.ts';
+import { isWindows } from '../support/unix.js';
 
 const COMMANDS = ['keygen', 'keys', 'encrypt', 'decrypt', 'inspect', 'verify', 'rekey', 'convert'];
 
@@ -46,9 +47,18 @@ describe('the command line', () => {
   }
 
   for (const [fault, args, message] of [
-    ['a missing input', 'inspect none', /: none: no such file or directory. \[ENOENT\]/],
+    // On Windows, Node's errors name the absolute path, and no ENOTDIR is among them.
+    [
+      'a missing input',
+      'inspect none',
+      isWindows ? /\\none: no such file/ : /: none: no such file or directory. \[ENOENT\]/,
+    ],
     ['a folder as input', 'inspect .', /: \.: .*directory. \[EISDIR\]/],
-    ['a missing key file', 'encrypt in -o out --to in/none', /: in\/none: not a directory/],
+    [
+      'a missing key file',
+      'encrypt in -o out --to in/none',
+      isWindows ? /\\in\\none: no such file/ : /: in\/none: not a directory/,
+    ],
     ['a missing output folder', 'encrypt in -o none/out --to server.pub', /: none\/out: no such/],
   ]) {
     it(`answers ${fault} with one line and status 1`, async () => {
@@ -77,6 +87,8 @@ describe('the command line', () => {
     const [name, shown] = ['a\x1b[2J\n\x9b\u202eb', 'a\\u001b[2J\\u000a\\u009b\\u202eb'];
     expect(expectExit(await cli(['inspect', name]), 1, /ENOENT/).stderr).to.include(shown);
     expect(expectExit(await cli([name]), 2, /unknown command/).stderr).to.include(shown);
+    // No file there can have such a name.
+    if (isWindows) return;
     const { stdout } = await cli(['keygen', '-o', name, '--type', 'aes-kw']);
     expect(stdout).to.include(`Wrote ${shown}.key`);
   });

@@ -6,8 +6,10 @@ import { exec } from '../support/cli.ts';
 import { expectBytes, plaintext } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { needsLinks } from '../support/unix.js';
 
 describe('the manual', () => {
+  needsLinks();
   const film = plaintext(50_000);
   let project;
   const path = (name) => join(project.folder, name);

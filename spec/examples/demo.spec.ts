@@ -1,7 +1,9 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { expect } from 'chai';
 import { exec } from '../support/cli.ts';
 import { expectBytes, plaintext, ROOT, sha256, useFolder } from '../support/helpers.ts';
+import { isWindows } from '../support/unix.js';
 
 describe('npm start', () => {
   const path = useFolder();
@@ -9,9 +11,14 @@ describe('npm start', () => {
   /** Runs it as a user whose current folder is the test's. */
   async function demo(...args) {
     mkdirSync(path('tmp'));
-    const command = ['--prefix', ROOT, '--silent', 'start', '--', ...args];
-    const env = { TMPDIR: path('tmp'), npm_config_update_notifier: 'false', FORCE_COLOR: '0' };
-    const result = await exec('npm', command, { cwd: path(), env });
+    const command = ['--prefix', resolve(ROOT), '--silent', 'start', '--', ...args];
+    const temporary = { TMPDIR: path('tmp'), TEMP: path('tmp') };
+    const env = { ...temporary, npm_config_update_notifier: 'false', FORCE_COLOR: '0' };
+    const options = { cwd: path(), env };
+    // On Windows, npm is a batch file, which only a shell can start.
+    const result = await (isWindows
+      ? exec(`npm "${command.join('" "')}"`, [], { ...options, shell: true })
+      : exec('npm', command, options));
     const left = readdirSync(path('tmp')).filter((name) => name.includes('sealpack'));
     expect(left, 'temporary files').to.deep.equal([]);
     return result;

@@ -13,12 +13,13 @@ import { CLI, exec, sealpack, shell, start } from '../support/cli.ts';
 import { expectBytes, MiB, plaintext, ROOT, until } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
-import { needsUnix } from '../support/unix.js';
+import { needsLinks, needsUnix } from '../support/unix.js';
 
 const blocks = codeBlocks('README.md');
 const zip = plaintext(MiB);
 
 describe('the manual', () => {
+  needsLinks();
   let project;
   const path = (...names) => join(project.folder, ...names);
 

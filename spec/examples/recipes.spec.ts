@@ -29,6 +29,7 @@ import { key, signedBy, signWith, stranger, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
 import { useNginx } from '../support/nginx.ts';
 import { Bucket, useS3 } from '../support/s3.ts';
+import { isWindows, needsLinks } from '../support/unix.js';
 
 const blocks = ['docs/recipes.md', 'docs/servers.md'].flatMap((page) => codeBlocks(page));
 const ID = /^[0-9a-f-]{36}$/;
@@ -44,6 +45,7 @@ const half = sealed.subarray(0, MiB);
 const streamOf = (whole) => Readable.from(cut(whole, 65536));
 
 describe('the recipe', () => {
+  needsLinks();
   const path = useFolder();
   const recipes = {};
   let modules, server, port;
@@ -63,7 +65,7 @@ describe('the recipe', () => {
       recipes[name] = await import(pathToFileURL(join(modules.folder, name)).href);
     }
   });
-  after(() => modules.remove());
+  after(() => modules?.remove());
   afterEach(() => server?.close().closeAllConnections?.());
 
   const start = async (started) => (port = await listen((server = started)));
@@ -74,7 +76,7 @@ describe('the recipe', () => {
     expect(id).to.match(ID);
     expect(saved()).to.deep.equal([id]);
     expectBytes(readFileSync(path(id)), expected);
-    expect(statSync(path(id)).mode & 0o777).to.equal(0o600);
+    if (!isWindows) expect(statSync(path(id)).mode & 0o777).to.equal(0o600);
   }
 
   async function* breaking(whole, error, when) {

@@ -18,6 +18,7 @@ import {
   zipWith,
   type Store,
 } from '../support/theme-store.ts';
+import { needsUnix } from '../support/unix.js';
 
 describe('the theme store', () => {
   let folder: string;
@@ -297,6 +298,7 @@ describe('the theme store', () => {
       (await readdir(folder)).filter((name) => name.startsWith('theme-store-'));
 
     it('serves the address that it prints, and removes its folder on Ctrl+C', async () => {
+      needsUnix();
       const exited = start('0');
       const [line] = await once(createInterface(child.stdout!), 'line');
       const [url] = /http:\/\/127\.0\.0\.1:\d+\/maker/.exec(line)!;

@@ -13,6 +13,7 @@ import {
 } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { needs } from '../support/needs.ts';
+import { isWindows, needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(4 * MiB);
 const sealed = await encrypt(bytes, { to });
@@ -51,6 +52,7 @@ describe('faults in file output', () => {
   }
 
   describe('a full disk', () => {
+    needsUnix();
     before(function () {
       needs(this, '/dev/full', fs.existsSync('/dev/full'));
     });
@@ -97,13 +99,14 @@ describe('faults in file output', () => {
     const onProgress = () => fs.mkdirSync(path('out', 'folder'), { recursive: true });
     fs.rmSync(path('out'));
     const error = await failure(decryptFile(path('sealed'), path('out'), { key, onProgress }));
-    expect(error.code).to.equal('EISDIR');
+    expect(error.code).to.equal(isWindows ? 'EPERM' : 'EISDIR');
     expect(strays()).to.eql([]);
   });
 
   describe('the end of the process in mid-write', () => {
     for (const signal of SIGNALS) {
       it(`by ${signal} leaves nothing, and the process still dies of it`, async () => {
+        needsUnix();
         expect(await attempt({ midway: `raise('${signal}')` })).to.include({ signal, stdout: '' });
         expectUntouched();
       });
@@ -120,6 +123,7 @@ describe('faults in file output', () => {
     }
 
     it('by SIGKILL leaves only a .sealpack-*.tmp file: part of the plaintext, mode 0600', async () => {
+      needsUnix();
       expect(await attempt({ midway: "raise('SIGKILL')" })).to.include({ signal: 'SIGKILL' });
       const [left] = strays();
       expect(left).to.match(/^\.sealpack-\w+\.tmp$/);
@@ -131,6 +135,7 @@ describe('faults in file output', () => {
     });
 
     it('by a signal goes on past a partial file that cannot be removed', async () => {
+      needsUnix();
       // Its folder gives way to a link to itself, which stops root too.
       const setUp = `
         const fs = await import('node:fs');
@@ -148,6 +153,7 @@ describe('faults in file output', () => {
     });
 
     it('leaves the output that was already finished', async () => {
+      needsUnix();
       const setUp = "await decryptFile(from, to + '2', { key })";
       expect(await attempt({ setUp, midway: "raise('SIGTERM')" })).to.include({
         signal: 'SIGTERM',
@@ -157,6 +163,7 @@ describe('faults in file output', () => {
   });
 
   describe('a signal at the edge of an output', () => {
+    needsUnix();
     /** Saves `count` files. `hook` wraps a function of node:fs or of node:fs/promises. */
     const saving = (count, { hook = '', after = '' }) =>
       script(`
@@ -205,6 +212,7 @@ describe('faults in file output', () => {
   });
 
   describe("an application's signal handler", () => {
+    needsUnix();
     const midway = "raise('SIGINT')";
 
     for (const method of ['on', 'once', 'prependOnceListener']) {

@@ -18,6 +18,7 @@ import {
 import { key, to } from '../support/keys.ts';
 import { withFileSystem } from '../zip/support.ts';
 import { needs } from '../support/needs.ts';
+import { isWindows, needsLinks, needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(2 * MiB + 5);
 const sealed = await encrypt(bytes, { to, privateMetadata: { licence: 7 } });
@@ -65,7 +66,7 @@ describe('file output', () => {
         seen.add(`${text('out')} ${mode(temporary).toString(8)}`);
       },
     });
-    expect([...seen]).to.eql(['old 600']);
+    expect([...seen]).to.eql([isWindows ? 'old 666' : 'old 600']);
     expect(added()).to.eql(['out']);
     expectBytes(fs.readFileSync(path('out')), bytes);
   });
@@ -148,8 +149,11 @@ describe('file output', () => {
       [path('plain'), path(), 'EISDIR', path()],
       [path('plain'), path('new/'), 'EISDIR', path('new/')],
       [path('plain'), path('none/out'), 'ENOENT', path('none/out')],
-      [path('plain'), `${path()}/none/../plain`, 'ENOENT', `${path()}/none/../plain`],
-      [path('plain'), path('plain/out'), 'ENOTDIR', path('plain/out')],
+      // Windows drops "none/.." unseen.
+      ...(isWindows
+        ? []
+        : [[path('plain'), `${path()}/none/../plain`, 'ENOENT', `${path()}/none/../plain`]]),
+      [path('plain'), path('plain/out'), isWindows ? 'ENOENT' : 'ENOTDIR', path('plain/out')],
     ]) {
       const error = await failure(encryptFile(from, target, { to }));
       expect(error).to.include({ code, path: culprit });
@@ -159,6 +163,7 @@ describe('file output', () => {
   });
 
   describe('modes', () => {
+    needsUnix();
     let umask;
     beforeEach(() => (umask = process.umask(0o027)));
     afterEach(() => process.umask(umask));
@@ -180,6 +185,7 @@ describe('file output', () => {
   describe('onto the input', () => {
     for (const [kind, link] of Object.entries({ hard: fs.linkSync, symbolic: fs.symlinkSync })) {
       it(`is refused through a ${kind} link, on either side`, async () => {
+        if (kind === 'symbolic') needsUnix();
         link(path('sealed'), path('link'));
         await refuses(unseal(path('link')), 'SAME_FILE');
         await refuses(encryptFile(path('link'), path('sealed'), { to }), 'SAME_FILE');
@@ -188,13 +194,15 @@ describe('file output', () => {
     }
 
     it('is refused by its own name, and through a linked folder', async () => {
-      fs.symlinkSync('.', path('here'));
+      needsLinks();
+      fs.symlinkSync('.', path('here'), 'junction');
       await refuses(unseal(path('sealed')), 'SAME_FILE');
       await refuses(unseal(path('here/sealed')), 'SAME_FILE');
     });
   });
 
   describe('through a symbolic link', () => {
+    needsUnix();
     it('goes where a chain of links points, even to nothing, and keeps the links', async () => {
       fs.mkdirSync(path('folder'));
       fs.symlinkSync(path('folder/second'), path('first'));
@@ -225,6 +233,7 @@ describe('file output', () => {
   });
 
   describe('with a FIFO', () => {
+    needsUnix();
     beforeEach(() => execFileSync('mkfifo', [path('fifo')]));
 
     it('is written directly, and the FIFO stays', async () => {
@@ -269,6 +278,7 @@ describe('file output', () => {
   });
 
   describe('with devices and /proc', () => {
+    needsUnix();
     before(function () {
       needs(this, '/proc', fs.existsSync('/proc/self/fd'));
     });

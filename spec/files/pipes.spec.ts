@@ -19,10 +19,12 @@ import {
   useFolder,
 } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
+import { needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(5 * MiB + 7);
 
 describe('input from a pipe', () => {
+  needsUnix();
   const path = useFolder();
   const read = () => fs.readFileSync(path('out'));
 

@@ -1,4 +1,5 @@
 import { closeSync, openSync, truncateSync, writeFileSync, writeSync } from 'node:fs';
+import { devNull } from 'node:os';
 import { buffer } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
@@ -176,7 +177,7 @@ describe('openPackage', () => {
       expect((await failure(opened.read(0, 1))).message).to.match(/closed/);
       expect(await failure(open({}, { key }))).to.be.instanceOf(TypeError);
     }
-    expect((await failure(openPackage('/dev/null', { key }))).message).to.match(/regular file/);
+    expect((await failure(openPackage(devNull, { key }))).message).to.match(/regular file/);
   });
 
   it('leaves no descriptor open, whether it succeeds or fails', async function () {

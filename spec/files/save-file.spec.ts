@@ -23,6 +23,7 @@ import {
   useFolder,
 } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
+import { needsUnix } from '../support/unix.js';
 
 const bytes = plaintext(MiB + 5);
 const error = new Error('The source failed.');
@@ -60,6 +61,7 @@ describe('saveFile', () => {
   });
 
   it('gives the file mode 0600, or the mode asked for less the umask', async () => {
+    needsUnix();
     const umask = process.umask(0o027);
     try {
       await saveFile(Readable.from([]), path('out'));
@@ -284,6 +286,7 @@ describe('saveFile', () => {
   });
 
   it('leaves stdout behind what it wrote there, so that the next line follows it', () => {
+    needsUnix();
     const program = `import { saveFile } from 'sealpack';
       console.log('before');
       await saveFile(new Blob(['saved\\n']).stream(), '/dev/stdout');

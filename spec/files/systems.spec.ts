@@ -6,6 +6,7 @@ import { decrypt, decryptFile, encrypt, encryptFile } from 'sealpack';
 import { expectBytes, failure, useFolder } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { onlyWhereAllowed } from '../support/privileges.ts';
+import { needsUnix } from '../support/unix.js';
 
 const TEXT = 'Meet me at noon.';
 const sealed = await encrypt(TEXT, { to });
@@ -129,6 +130,7 @@ describe('file output on other systems', () => {
   });
 
   it('is added to the file behind a link to an open descriptor', async () => {
+    needsUnix();
     const handle = await promises.open(path('out'), 'a');
     fs.symlinkSync(`/dev/fd/${handle.fd}`, path('link'));
     await decryptFile(path('sealed'), path('link'), { key }).finally(() => handle.close());

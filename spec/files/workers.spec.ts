@@ -8,6 +8,7 @@ import { decryptFile, encryptFile } from 'sealpack';
 import { expectBytes, failure, flip, MiB, plaintext, useFolder } from '../support/helpers.ts';
 import { key, to } from '../support/keys.ts';
 import { needs } from '../support/needs.ts';
+import { needsUnix } from '../support/unix.js';
 import { useWorkers } from '../support/workers.ts';
 
 describe('worker threads', () => {
@@ -37,6 +38,7 @@ describe('worker threads', () => {
   });
 
   it('join in on a long pipe, and what they seal opens as a file', async () => {
+    needsUnix();
     const bytes = plaintext(96 * MiB + 5);
     execFileSync('mkfifo', [path('fifo')]);
     await Promise.all([

@@ -9,6 +9,7 @@ import { exec } from '../support/cli.ts';
 import { expectBytes, MP4, plaintext } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { needsLinks } from '../support/unix.js';
 
 const content = plaintext(1000);
 const metadata = { slug: 'dark-theme', version: 2 };
@@ -16,6 +17,7 @@ const make = (options) => encrypt(content, { to, signWith, flag: 'THEME', metada
 const good = await make();
 
 describe("the gates' manual", () => {
+  needsLinks();
   let project;
   const path = (...names) => join(project.folder, ...names);
 
@@ -38,7 +40,7 @@ describe("the gates' manual", () => {
       ['prom-client', 'zod'],
     );
   });
-  after(() => project.remove());
+  after(() => project?.remove());
 
   it('starts with a route that saves a package', async () => {
     const result = await exec(process.execPath, ['main.js'], { cwd: path() });

@@ -139,7 +139,11 @@ describe("the command's key files", () => {
     });
     await Promise.all(results);
     expectExit(await cli(['decrypt', 'sealed', `--key=${key}`]), 2, /not the key itself/);
-    expectExit(await cli('decrypt sealed --key keys/none.key'), 1, /keys\/none.key: no such file/);
+    expectExit(
+      await cli('decrypt sealed --key keys/none.key'),
+      1,
+      /keys[\\/]none.key: no such file/,
+    );
     const fromVariable = await sh('sealpack decrypt sealed --key <(printenv KEY)', {
       env: { KEY: btoa(key) },
     });

@@ -10,6 +10,7 @@ import { decrypt, DecryptStream, encrypt, EncryptStream, readHeader } from 'seal
 import { failure, flip, listen, never, refuses, until, useFolder } from '../support/helpers.ts';
 import { key, kms, senders, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { needsLinks } from '../support/unix.js';
 
 describe('a custom key', () => {
   it('cannot share its type and key id with another recipient', async () => {
@@ -46,6 +47,7 @@ describe('a custom key', () => {
 });
 
 describe('the AWS KMS recipes', () => {
+  needsLinks();
   const path = useFolder();
   const arn = 'arn:aws:kms:eu-west-1:000000000000:key/receiver';
   const signerArn = 'arn:aws:kms:eu-west-1:000000000000:key/sender';
@@ -100,9 +102,9 @@ describe('the AWS KMS recipes', () => {
     [calls.length, isDenied] = [0, false];
   });
   after(() => {
-    client.destroy();
+    client?.destroy();
     server.close();
-    project.remove();
+    project?.remove();
   });
 
   const seal = (signer = signWith) =>

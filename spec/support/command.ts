@@ -5,6 +5,7 @@ import { sealpack, shell, start, withCommand } from './cli.ts';
 import { until, useFolder } from './helpers.ts';
 import { key, recipients, signedBy, signWith, stranger, to } from './keys.ts';
 import { needs } from './needs.ts';
+import { needsUnix } from './unix.js';
 
 export const TEXT = 'Meet me at noon.\n';
 
@@ -58,6 +59,7 @@ export function expectExit(result, status, message) {
 
 /** Call it in a suite that uses `terminal`. */
 export function needsTerminal() {
+  needsUnix();
   before(function () {
     const { stdout } = spawnSync('script', ['--version']);
     needs(this, "util-linux's script", String(stdout).includes('util-linux'));

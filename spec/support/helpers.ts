@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
@@ -10,6 +11,7 @@ import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
 import { EncryptStream, SealpackError } from 'sealpack';
 import { seeded, to } from './keys.ts';
+import { isWindows } from './unix.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CHUNK = 16384;
@@ -98,13 +100,19 @@ export function expectBytes(actual, expected) {
   expect(Buffer.compare(actual, expected), 'the bytes differ').to.equal(0);
 }
 
+/** Windows may keep a folder until its files are closed, which takes turns of the event loop. */
+export function removeFolder(folder, maxRetries = 0) {
+  if (isWindows) return rm(folder, { recursive: true, maxRetries: 10 });
+  rmSync(folder, { recursive: true, maxRetries });
+}
+
 /** Gives each test of a suite an empty folder, and returns a function that makes paths in it. */
 export function useFolder() {
   let folder;
   beforeEach(() => {
     folder = realpathSync(mkdtempSync(join(tmpdir(), 'sealpack-spec-')));
   });
-  afterEach(() => rmSync(folder, { recursive: true }));
+  afterEach(() => removeFolder(folder));
   return (...names) => join(folder, ...names);
 }
 

@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
@@ -10,7 +10,7 @@ import { FileStore } from '@tus/file-store';
 import { createGate } from 'sealpack/tus';
 import { Upload } from 'tus-js-client';
 import { startCuttingProxy } from './cutting-proxy.js';
-import { listen, MiB } from './helpers.ts';
+import { listen, MiB, removeFolder } from './helpers.ts';
 import { key } from './keys.ts';
 
 export const TUS = { 'tus-resumable': '1.0.0' };
@@ -26,7 +26,7 @@ export function useTus(entry: 'receive' | 'fetch' = 'receive') {
   beforeEach(() => (root = mkdtempSync(join(tmpdir(), 'sealpack-tus-'))));
   afterEach(() => {
     for (const server of servers.splice(0)) server.close().closeAllConnections();
-    rmSync(root, { recursive: true, maxRetries: 3 });
+    return removeFolder(root, 3);
   });
 
   /** A test may replace `handler`, and set `intercept`, which returns true if it has answered. */

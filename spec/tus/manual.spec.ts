@@ -1,17 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { encrypt } from 'sealpack';
 import { shell, start } from '../support/cli.ts';
 import { expectBytes, plaintext, until } from '../support/helpers.ts';
 import { key, signedBy, signWith, to } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { needsLinks } from '../support/unix.js';
 
 const code = (title) =>
   codeBlocks('docs/resumable.md').find(({ heading }) => heading === title).code;
 const content = plaintext(600_000);
 
 describe('the manual of resumable uploads', () => {
+  needsLinks();
   let project, server;
   afterEach(async () => {
     server?.child.kill();
@@ -35,7 +38,7 @@ describe('the manual of resumable uploads', () => {
     const url = `http://127.0.0.1:${server.printed().trim()}/uploads`;
     const expectSaved = ({ id }) => expectBytes(readFileSync(join(cwd, 'themes', id)), content);
 
-    const { startOrResume, pause, cancel } = await import(join(cwd, 'page.js'));
+    const { startOrResume, pause, cancel } = await import(pathToFileURL(join(cwd, 'page.js')).href);
     const file = new Blob([sealed]);
     const sendAndPause = () =>
       startOrResume(file, url, { signedBy, onProgress: pause }).catch(({ name }) => name);

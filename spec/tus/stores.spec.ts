@@ -14,6 +14,7 @@ import { expectBytes, MiB, plaintext, ROOT, seal, useFolder } from '../support/h
 import { key } from '../support/keys.ts';
 import { Bucket, configFor } from '../support/s3.ts';
 import { TUS, useTus } from '../support/tus.ts';
+import { needsUnix } from '../support/unix.js';
 
 const GiB = 1024 * MiB;
 const content = plaintext(100_000);
@@ -37,6 +38,7 @@ describe('the resumable gate, on @tus/file-store', () => {
   const path = useFolder();
 
   it('does not take an upload or an outcome for missing while descriptors run out', async () => {
+    needsUnix();
     const server = await serve();
     const [unfinished, ended] = [
       await server.create(sealed.length),

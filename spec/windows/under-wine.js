@@ -1,10 +1,30 @@
 // npm run test:windows [-- MOCHA_ARGUMENT...]: runs specs with Node's Windows build, under Wine.
 // It needs `wine` and `micromamba`. On Windows itself, `npm test` runs these specs and the others.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { closeSync, existsSync, mkdirSync, openSync, readFileSync, rmSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  rmSync,
+} from 'node:fs';
 import { join, resolve } from 'node:path';
 
-const SPECS = ['spec/windows/*.spec.ts'];
+// None of these needs tsx, esbuild or another program. docs/runtimes.md lists them.
+const SPECS = Object.entries({
+  windows: 'windows',
+  streams: 'damage header-first round-trip workers',
+  files: 'console-signals faults output random-access rekey save-file systems workers',
+  cli: 'commands keygen upload',
+  zip: 'encrypt-directory extract open-archive read-zip refusals replace',
+  http: 'gate',
+  tus: 'gate',
+  web: 'upload upload-resumable',
+}).flatMap(([folder, names]) => names.split(' ').map((name) => `spec/${folder}/${name}.spec.ts`));
+// Mocha would only warn.
+for (const file of SPECS) accessSync(file);
 // The esbuild behind tsx does not start under Wine 8, so Node itself strips the specs' types.
 const MOCHA = [
   ...['node_modules/mocha/bin/mocha.js', '--no-config', '--timeout', '60000'],

@@ -22,6 +22,7 @@ import { fromBufferPromise } from 'yauzl';
 import { openIn } from '../support/descriptors.ts';
 import { failure, MiB, plaintext, refuses, useFolder } from '../support/helpers.ts';
 import { signedBy, signWith } from '../support/keys.ts';
+import { isWindows, needsUnix } from '../support/unix.js';
 import { key, namesOf, readTree, to, writeTree } from './support.ts';
 
 const noise = plaintext(2 * MiB).toString('latin1');
@@ -47,7 +48,7 @@ describe('encryptDirectory', () => {
       nothing: '',
       '.hidden': 'dot',
       '图片/naïve 🎨.txt': 'names',
-      'line\nbreak': 'odd',
+      ...(!isWindows && { 'line\nbreak': 'odd' }),
       'just-under': noise.slice(0, MiB - 1),
       'one-block': noise.slice(0, MiB),
       'one-block.txt': text.slice(0, MiB),
@@ -55,7 +56,7 @@ describe('encryptDirectory', () => {
     };
     writeTree(path('in'), tree);
     expect(await roundTrip()).to.eql(tree);
-    expect(openIn(this, path())).to.eql([]);
+    if (!isWindows) expect(openIn(this, path())).to.eql([]);
   });
 
   it('seals an empty folder', async () => {
@@ -66,7 +67,8 @@ describe('encryptDirectory', () => {
   it('keeps times and executable bits', async () => {
     const times = {
       'run.sh': '2021-03-04T05:06:07Z',
-      old: '1969-07-20T20:17:41Z',
+      // Node for Windows reads an earlier time than 1970 as one after 2038.
+      old: isWindows ? '1971-02-05T09:18:11Z' : '1969-07-20T20:17:41Z',
       sub: '2001-02-03T04:05:07Z',
       late: '2050-01-01T00:00:00Z',
     };
@@ -78,7 +80,7 @@ describe('encryptDirectory', () => {
     for (const [name, time] of Object.entries(times)) {
       expect(statSync(path('copy', name)).mtime, name).to.eql(new Date(time));
     }
-    expect(statSync(path('copy/run.sh')).mode & 0o100).to.equal(0o100);
+    if (!isWindows) expect(statSync(path('copy/run.sh')).mode & 0o100).to.equal(0o100);
     expect(statSync(path('copy/old')).mode & 0o111).to.equal(0);
   });
 
@@ -159,6 +161,7 @@ describe('encryptDirectory', () => {
   });
 
   describe('with links and devices', () => {
+    needsUnix();
     beforeEach(() => {
       writeTree(path('in'), { 'sub/file': 'text' });
       symlinkSync('sub/file', path('in/to-file'));
@@ -236,6 +239,7 @@ describe('encryptDirectory', () => {
       ['is replaced by a FIFO', (file) => replace(file, (next) => execFileSync('mkfifo', [next]))],
     ]) {
       it(`fails if it ${what}`, async () => {
+        if (/link|FIFO/.test(what)) needsUnix();
         writeTree(path('in'), { file: 'text', other: 'four' });
         utimesSync(path('in/file'), 0, 0);
         await refuses(seal(afterScan(change)), 'SIZE_MISMATCH', /"file" changed/);

@@ -16,6 +16,7 @@ import { openArchive } from 'sealpack/zip';
 import { script } from '../support/cli.ts';
 import { openIn } from '../support/descriptors.ts';
 import { failure, MiB, never, plaintext, useFolder } from '../support/helpers.ts';
+import { isWindows, needsUnix } from '../support/unix.js';
 import {
   archiveOf,
   asWindows,
@@ -58,7 +59,7 @@ describe('extract', () => {
     function onProgress(progress) {
       const [staging, ...others] = readdirSync(path());
       expect(staging).to.match(/^\.sealpack-\w+\.tmp$/);
-      expect([modeOf(staging), others]).to.eql([0o700, []]);
+      expect([modeOf(staging), others]).to.eql([isWindows ? 0o666 : 0o700, []]);
       seen.push(progress);
     }
     await (await small()).extract(pathToFileURL(path('out/')), { onProgress });
@@ -67,6 +68,7 @@ describe('extract', () => {
   });
 
   it('keeps of a mode only the executable bit, in a folder that is for its owner alone', async () => {
+    needsUnix();
     const archive = await archiveOf([
       { name: 'setuid', mode: 0o106700 },
       { name: 'locked', mode: 0o100000 },
@@ -99,6 +101,7 @@ describe('extract', () => {
 
   describe('into a folder that is there', () => {
     it('fills an empty one, and keeps its mode and a link to it', async () => {
+      needsUnix();
       mkdirSync(path('real'));
       chmodSync(path('real'), 0o750);
       symlinkSync('real', path('link'));
@@ -228,6 +231,7 @@ describe('extract', () => {
       ['process.exit()', 'process.exit(3)', { status: 3 }],
     ]) {
       it(`on ${how}`, async () => {
+        if (outcome.signal) needsUnix();
         writeFileSync(path('sealed'), large);
         const { done } = script(`
           import { openArchive } from 'sealpack/zip';
@@ -235,7 +239,11 @@ describe('extract', () => {
           const onProgress = ({ bytes }) => bytes > 7 && ${ending};
           await archive.extract(${JSON.stringify(path('out'))}, { onProgress });`);
         expect(await done).to.include(outcome);
-        expect(readdirSync(path())).to.eql(['sealed']);
+        if (!isWindows) expect(readdirSync(path())).to.eql(['sealed']);
+        // An open file may keep its name there until the process ends, and with it its folders.
+        expect(Object.keys(readTree(path())).filter((name) => !name.endsWith('/'))).to.eql([
+          'sealed',
+        ]);
       });
     }
   });
@@ -252,9 +260,9 @@ describe('extract', () => {
         real(fd, done);
       };
       await withFileSystem({ fsync }, () => archive.extract(path('out')));
-      expect(synced).to.have.members(
-        ['', 'a', 'sub', 'sub/b'].map((name) => statSync(path('out', name)).ino),
-      );
+      // Windows cannot sync a folder.
+      const names = isWindows ? ['a', 'sub/b'] : ['', 'a', 'sub', 'sub/b'];
+      expect(synced).to.have.members(names.map((name) => statSync(path('out', name)).ino));
     });
 
     it('and fails if the disk does', async () => {

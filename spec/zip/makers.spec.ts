@@ -7,6 +7,7 @@ import { decryptFile } from 'sealpack';
 import { encryptDirectory } from 'sealpack/zip';
 import { MiB, plaintext, refuses, useFolder } from '../support/helpers.ts';
 import { needs } from '../support/needs.ts';
+import { isWindows, needsUnix } from '../support/unix.js';
 import {
   archiveOf,
   DESCRIPTOR,
@@ -45,6 +46,7 @@ describe('a ZIP', () => {
   /** A suite for a program: `makers` are lines that print a ZIP, and `reader` unpacks ours. */
   function describeTool(name, probe, makers, reader, more) {
     describe(`and ${name}`, () => {
+      needsUnix();
       before(function () {
         needs(this, name, spawnSync('sh', ['-c', probe]).status === 0);
       });
@@ -172,7 +174,8 @@ describe('a ZIP', () => {
   });
 
   it('opens from macOS: descriptors, decomposed UTF-8 with no flag, and __MACOSX', async () => {
-    const names = ['skin/cafe\u0301.txt', 'skin/Icon\r', '__MACOSX/skin/._cafe\u0301.txt'];
+    const names = ['skin/cafe\u0301.txt', '__MACOSX/skin/._cafe\u0301.txt'];
+    if (!isWindows) names.push('skin/Icon\r');
     const entries = names.map((name) => ({
       name,
       flags: DESCRIPTOR,

@@ -9,12 +9,14 @@ import { expectSuccess, useCommand } from '../support/command.ts';
 import { listen, MP4 } from '../support/helpers.ts';
 import { signedBy, signWith } from '../support/keys.ts';
 import { codeBlocks, writeModules } from '../support/markdown.ts';
+import { needsLinks } from '../support/unix.js';
 import { key, makeZip, readTree, to, writeTree } from './support.ts';
 
 const blocks = codeBlocks('docs/archives.md');
 const SKIN = { 'manifest.json': '{"version":2}', 'css/dark.css': 'body {}' };
 
 describe('the manual of archives', () => {
+  needsLinks();
   const { path, sh } = useCommand();
   let modules;
   before(() => {
@@ -23,7 +25,7 @@ describe('the manual of archives', () => {
       Object.fromEntries(scripts.map(({ code }) => [/^\/\/ (\S+)/.exec(code)[1], code])),
     );
   });
-  after(() => modules.remove());
+  after(() => modules?.remove());
 
   it('has a program that makes a round trip', async () => {
     writeTree(path('skin'), SKIN);

@@ -16,6 +16,7 @@ import {
   useFolder,
 } from '../support/helpers.ts';
 import { signedBy, signWith, stranger } from '../support/keys.ts';
+import { needsUnix } from '../support/unix.js';
 import { archiveOf, key, makeZip, namesOf, numbers, to } from './support.ts';
 
 const noise = plaintext(4 * MiB);
@@ -126,6 +127,7 @@ describe('openArchive', () => {
   });
 
   it('closes its file on close() and on a refusal, and reads no more', async function () {
+    needsUnix();
     writeFileSync(path('zip'), signed);
     writeFileSync(path('text'), await encrypt('no ZIP', { to }));
     await refuses(openArchive(path('text'), { key }), 'BAD_ARCHIVE');

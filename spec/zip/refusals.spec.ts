@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import { deflateRawSync } from 'node:zlib';
 import { expect } from 'chai';
 import { failure, MiB, MP4, refuses, useFolder } from '../support/helpers.ts';
+import { isWindows } from '../support/unix.js';
 import {
   archiveOf,
   asWindows,
@@ -137,7 +138,8 @@ describe('an unsafe or broken archive', () => {
 
   it('is not extracted with a name that is too long for the file system', async () => {
     for (const name of ['x'.repeat(300), `${'x'.repeat(300)}/file`]) {
-      await expectRefusal(await archiveOf(['first', name]), /file system cannot hold/);
+      const message = isWindows ? /Windows cannot hold/ : /file system cannot hold/;
+      await expectRefusal(await archiveOf(['first', name]), message);
     }
   });
 
@@ -146,7 +148,7 @@ describe('an unsafe or broken archive', () => {
       (real) =>
       (file, ...rest) =>
         real(
-          file.replace(/\.tmp\/.*/, (name) => name.normalize().toLowerCase()),
+          file.replace(/\.tmp[\\/].*/, (name) => name.normalize().toLowerCase()),
           ...rest,
         );
     for (const names of [
