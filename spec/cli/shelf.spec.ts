@@ -21,7 +21,7 @@ describe('a shelf of packages', () => {
       'rekey --in-place a bad none b --key server.key --add other.pub',
     );
     // On Windows, Node's errors name the absolute path.
-    expect(isWindows ? stderr.replace(path('none'), 'none') : stderr).to.match(
+    expect(isWindows ? stderr.replace(`${path('none')}: `, '') : stderr).to.match(
       /^sealpack: bad: .*BODY_TAMPERED\]\nsealpack: none: no such file.*\nsealpack: 2 of 4 files failed.\n$/,
     );
     expect(status).to.equal(1);

@@ -1,5 +1,5 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { exec } from '../support/cli.ts';
 import { expectBytes, plaintext, ROOT, sha256, useFolder } from '../support/helpers.ts';
@@ -11,13 +11,14 @@ describe('npm start', () => {
   /** Runs it as a user whose current folder is the test's. */
   async function demo(...args) {
     mkdirSync(path('tmp'));
-    const command = ['--prefix', resolve(ROOT), '--silent', 'start', '--', ...args];
+    const command = ['--prefix', ROOT, '--silent', 'start', '--', ...args];
     const temporary = { TMPDIR: path('tmp'), TEMP: path('tmp') };
     const env = { ...temporary, npm_config_update_notifier: 'false', FORCE_COLOR: '0' };
     const options = { cwd: path(), env };
-    // On Windows, npm is a batch file, which only a shell can start.
+    // On Windows, npm is a batch file, which only a shell could start.
+    const script = join(dirname(process.execPath), 'node_modules/npm/bin/npm-cli.js');
     const result = await (isWindows
-      ? exec(`npm "${command.join('" "')}"`, [], { ...options, shell: true })
+      ? exec(process.execPath, [process.env.npm_execpath ?? script, ...command], options)
       : exec('npm', command, options));
     const left = readdirSync(path('tmp')).filter((name) => name.includes('sealpack'));
     expect(left, 'temporary files').to.deep.equal([]);

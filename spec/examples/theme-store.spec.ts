@@ -278,7 +278,7 @@ describe('the theme store', () => {
 
   describe('its start script', () => {
     let child: ChildProcess;
-    afterEach(() => void child.kill());
+    afterEach(() => void child?.kill());
 
     function start(port: string) {
       child = spawn(process.execPath, ['--import', 'tsx', 'examples/theme-store/main.ts'], {

@@ -1,3 +1,4 @@
+import { normalize } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { build } from 'esbuild';
@@ -55,7 +56,8 @@ describe('readHeader in a page', () => {
       }
     }
     const sizes = [...eager].map(
-      (name) => gzipSync(outputFiles.find(({ path }) => path.endsWith(name)).contents).length,
+      (name) =>
+        gzipSync(outputFiles.find(({ path }) => path.endsWith(normalize(name))).contents).length,
     );
     expect(sizes.reduce((sum, size) => sum + size)).to.be.at.most(10 * 1024);
   });
