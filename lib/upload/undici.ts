@@ -36,7 +36,7 @@ export function rereadable(blob: Blob, onSent: OnSent): Blob {
 
 /** Whether this is a Node whose `fetch` would keep even a {@link rereadable} Blob in memory. */
 export function keepsBlobs(): boolean {
-  const { navigator }: { navigator?: { userAgent?: string } } = globalThis;
+  const navigator = Reflect.get(globalThis, 'navigator') as Partial<Navigator> | undefined;
   if (!navigator?.userAgent?.startsWith('Node.js')) return false;
   const body = rereadable(new Blob([]), undefined);
   const copy = new Request('http://localhost', { method: 'POST', body }).clone();

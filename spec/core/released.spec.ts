@@ -2,7 +2,6 @@
 // nothing. What those releases stored is held by spec/fixtures/.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
-import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { Transform } from 'readable-stream';
