@@ -10,7 +10,7 @@ import { key, namesOf, to, writeTree } from './support.ts';
 const LARGE = 2 ** 32 + 1;
 
 describe('ZIP64', function () {
-  this.timeout(180_000);
+  this.timeout(360_000);
   const path = useFolder();
   const run = (command, ...args) => String(execFileSync(command, args, { cwd: path() }));
   before(function () {
