@@ -20,7 +20,8 @@ export async function serveFetch(
   const other = source ? openWhenReady(source) : undefined;
   const input = new ClientInput((other ?? body).pull, bounds);
   const clientLeft = () => input.clientLeft();
-  const { signal } = request as Partial<Request>;
+  // Deno warns whoever touches this signal, since it also aborts after a success there.
+  const signal = 'Deno' in globalThis ? undefined : (request as Partial<Request>).signal;
   if (signal?.aborted) clientLeft();
   signal?.addEventListener('abort', clientLeft);
   const call: Call<Request> = {

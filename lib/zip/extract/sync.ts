@@ -11,7 +11,8 @@ import { withPath } from '../../node/fs/path-errors.js';
  * only hold descriptors, and stand in the way of the process's other work.
  */
 function atOnce(): number {
-  const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
+  // Deno has no such pool, and would need a permission to read the variable.
+  const threads = ('Deno' in globalThis ? 0 : Number(process.env.UV_THREADPOOL_SIZE)) || 4;
   return Math.min(128, Math.max(16, 2 * threads));
 }
 
