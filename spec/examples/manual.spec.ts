@@ -61,9 +61,7 @@ describe('the manual', () => {
     mkdirSync(path('theme-dark'));
     writeFileSync(path('theme-dark', 'old'), 'of the last version');
 
-    const download = `import { createWriteStream } from 'node:fs';
-      await download(createWriteStream('skin.theme'), 'For one shop.');`;
-    writeFileSync(path('maker.js'), modules['maker.js'] + download);
+    writeFileSync(path('maker.js'), modules['maker.js']);
     const made = await exec(process.execPath, ['maker.js'], { cwd: path() });
     expect(made).to.include({ status: 0, stderr: '' });
 
@@ -78,9 +76,9 @@ describe('the manual', () => {
       expect(await send()).to.include({ status: 0, stderr: '' });
 
       const wrong = { to, flag: 'THEME', metadata: { slug: '../dark' } };
-      writeFileSync(path('skin.theme'), await encrypt(zip, wrong));
+      writeFileSync(path('dark.theme'), await encrypt(zip, wrong));
       expect((await send()).stderr).to.include('UNTRUSTED_SIGNER');
-      writeFileSync(path('skin.theme'), await encrypt(zip, { ...wrong, signWith }));
+      writeFileSync(path('dark.theme'), await encrypt(zip, { ...wrong, signWith }));
       expect((await send()).stderr).to.match(/slug.*REJECTED/);
     } finally {
       server.child.kill();
@@ -99,7 +97,10 @@ describe('the manual', () => {
       needsUnix();
       mkdirSync(path('node_modules', '.bin'));
       symlinkSync(CLI, path('node_modules', '.bin', 'sealpack'));
-      const { code } = codeBlocks(page).find(({ heading }) => heading === 'The command');
+      const code = codeBlocks(page)
+        .filter(({ language, code }) => language === 'sh' && /^(npx )?sealpack /.test(code))
+        .map(({ code }) => code)
+        .join('');
       const env = { npm_config_local_prefix: undefined, npm_config_offline: 'true' };
       const { status, stdout, stderr } = await shell(`set -e\n${code}`, { cwd: path(), env });
       expect(status, stderr).to.equal(0);
