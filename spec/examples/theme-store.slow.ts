@@ -116,7 +116,7 @@ describe('the theme store', () => {
     const roundTrip = () => page.evaluate(() => fetch('/theme').then(() => undefined));
 
     const OTHER = { name: 'Moss', version: '3.0.0', colour: '#166534' };
-    const INSTALLED = ['Installed', "Dune 2.3.4 is now the store's theme."];
+    const INSTALLED = ['Installed', 'Dune 2.3.4 was installed.'];
 
     it('shows what a theme is, and installs it only when told to', async () => {
       const file = await make();

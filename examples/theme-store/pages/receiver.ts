@@ -63,20 +63,25 @@ async function send(choice: Choice): Promise<void> {
   // The last bytes of another theme may still be on their way, and must not land after this one.
   if (begun && begun.header.id !== header.id) discardUpload(begun.file, GATE).catch(() => false);
   begun = choice;
+  const phases = new Set<UploadStatus['phase']>();
   try {
     await cancelling;
     const { response, replayed } = await upload(file, GATE, {
       signal,
-      onStatus: (status) => update(stepOf(status, title)),
+      onStatus(status) {
+        phases.add(status.phase);
+        update(stepOf(status, title));
+      },
       onProgress: ({ bytes }) => update({ sent: bytes / file.size }),
     });
     if (replayed) {
       const detail = `An earlier upload installed ${title}. Another theme may have replaced it since.`;
       update({ step: 'replayed', detail, sent: undefined });
     } else {
-      update({ step: 'installed', detail: `${title} is now the store's theme.` });
+      update({ step: 'installed', detail: `${title} was installed.` });
     }
-    void showInstalled(replayed ? undefined : response);
+    // An answer that had to be asked for again may be older than another visitor's theme.
+    void showInstalled(replayed || phases.has('retrying') ? undefined : response);
   } catch (error) {
     const detail = reasonOf(error);
     if (!isRefusal(error)) update({ step: 'failed', detail });
