@@ -191,7 +191,8 @@ describe('extract with replace', () => {
         'real(from, to); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3)';
       const prefixes = [...'abc'];
       const runs = prefixes.map((prefix) => installer(namesIn(prefix), { hook, times: 8 }));
-      for (const run of await Promise.all(runs)) expect(run).to.include({ status: 0, stderr: '' });
+      for (const run of await Promise.all(runs))
+        expect(run, run.stderr).to.include({ status: 0, stderr: '' });
       expectOneOf(prefixes);
     });
 

@@ -48,8 +48,7 @@ export async function folderDestination(
 
   const busy = (what: string) =>
     unfit('EBUSY', path, `${what}, so it cannot be replaced. Name a new folder inside it.`);
-  if ((await stat(dirname(target), { bigint: true })).dev !== existing.dev)
-    throw busy('is a mount point');
+  if (await isMountPoint(target, existing)) throw busy('is a mount point');
   // A rename would succeed, and leave the user's shell in a folder that is gone.
   if (await holds(existing, '.')) {
     throw busy(`${target === process.cwd() ? 'is' : 'holds'} the current folder`);
@@ -103,6 +102,12 @@ export async function fillFolder(
   } finally {
     await waste.discard();
   }
+}
+
+/** On Windows `dev` cannot be relied on, and a mounted folder is a link, which has been followed. */
+async function isMountPoint(target: string, { dev }: BigIntStats): Promise<boolean> {
+  if (process.platform === 'win32') return dirname(target) === target;
+  return (await stat(dirname(target), { bigint: true })).dev !== dev;
 }
 
 async function hasContent(path: string): Promise<boolean> {
