@@ -78,12 +78,14 @@ describe('rekeyFile', () => {
   it("leaves another user's file alone if it cannot keep the owner", async function () {
     if (process.getuid?.() !== 0) this.skip();
     chmodSync(path(), 0o777);
-    const { stdout } = await script(`
+    const { stdout, stderr } = await script(`
       import { rekeyFile } from 'sealpack';
       const [file, options] = ${JSON.stringify([file(), { key, to }])};
       process.seteuid(1234);
       await rekeyFile(file, file, options).catch((error) => console.log(error.code, error.message));
       process.seteuid(0);`).done;
+    // Some builds of Node 20 refuse to change the user.
+    if (stderr.includes('seteuid() disabled')) this.skip();
     expect(stdout).to.match(/^EPERM .*would lose its owner/);
     expectUntouched();
   });
