@@ -88,7 +88,10 @@ export async function run(root) {
 /** Copies source files to `tree`, and joins them in the file `text`. Gives its size. */
 function copySamples(tree, text) {
   const modules = pathOf('../node_modules');
-  const files = readdirSync(modules, { recursive: true, withFileTypes: true })
+  // Not .cache, where Wine keeps a link to the root of the file system.
+  const files = readdirSync(modules)
+    .filter((name) => !name.startsWith('.'))
+    .flatMap((name) => readdirSync(join(modules, name), { recursive: true, withFileTypes: true }))
     .filter((entry) => entry.isFile() && /\.(js|json|md|ts)$/.test(entry.name))
     .map((entry) => join(entry.parentPath, entry.name))
     .sort();
