@@ -257,16 +257,34 @@ describe('faults in file output', () => {
       expectUntouched();
     });
 
+    // In a process of its own: the hook stays for a moment after a series, such as other specs make.
     it('has the process to itself again once the work is over', async () => {
       const events = [...SIGNALS, 'exit', 'removeListener'];
-      const counts = () => events.map((event) => process.listenerCount(event));
-      const before = counts();
-      await Promise.all([
-        decryptFile(path('sealed'), path('out'), { key }),
-        failure(decryptFile(path('sealed'), path('none/out'), { key })),
-        failure(encryptFile(path('plain'), path('other'), { to, size: 1 })),
+      const [plain, sealed, out, missing] = ['plain', 'sealed', 'out', 'none/out'].map((name) =>
+        JSON.stringify(path(name)),
+      );
+      const { stdout, stderr } = await script(`
+        import { decryptFile, encryptFile } from 'sealpack';
+        const [key, to, events] = ${JSON.stringify([key, to, events])};
+        const counts = () => events.map((event) => process.listenerCount(event)).join();
+        const before = counts();
+        let during;
+        await decryptFile(${sealed}, ${out}, { key, onProgress: () => (during = counts()) });
+        const afterOne = counts();
+        const series = await Promise.allSettled([
+          decryptFile(${sealed}, ${out}, { key }),
+          decryptFile(${sealed}, ${missing}, { key }),
+          encryptFile(${plain}, ${out}, { to, size: 1 }),
+        ]);
+        for (let tries = 0; tries < 500 && counts() !== before; tries++) {
+          await new Promise((go) => setTimeout(go, 20));
+        }
+        const isBack = [during, afterOne, counts()].map((now) => now === before);
+        console.log(...isBack, ...series.map(({ status }) => status));`).done;
+      expect([stderr, stdout.toString()]).to.eql([
+        '',
+        'false true true fulfilled rejected rejected\n',
       ]);
-      expect(counts()).to.eql(before);
     });
   });
 });
