@@ -20,8 +20,9 @@ export function createPrivateFile(path: string): number {
       /S-1-[\d-]+(?="\s*$)/.exec(run('whoami', '/user', '/fo', 'csv')) ?? [];
     const grants = [user, SYSTEM].flatMap((account) => ['/grant:r', `*${account}:F`]);
     run('icacls', resolve(path), '/inheritance:r', ...grants);
-  } catch {
-    warn(`Could not set who may open ${path}. Whoever can read its folder can read this key.`);
+  } catch (error) {
+    const why = (error as Error).message;
+    warn(`Could not set who may open ${path}, so whoever can read its folder can read it: ${why}`);
   }
   return fd;
 }
