@@ -12,38 +12,14 @@ import {
   timingSafeEqual,
 } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { EMPTY, utf8, type Bytes } from '../util/bytes.js';
 import { CHUNK_LENGTH, TAG_LENGTH } from '../format/lengths.js';
 import type { Aead, Backend } from '../crypto/backend.js';
+import { free } from './free.js';
 import { shareInPool } from './workers/pool.js';
 
 const GCM_OPTIONS = { authTagLength: TAG_LENGTH };
 const HASHES = { 'SHA-256': 'sha256', 'SHA-512': 'sha512' };
-
-/** Node 20 lacks `transfer`. */
-type Transferable = ArrayBuffer & { transfer?(length: number): unknown };
-
-let closedPort: MessagePort | undefined;
-
-/**
- * Frees a cipher's output now, by transferring it to nowhere. Left to the collector, thousands pile
- * up, and each new one costs fresh pages. Only for buffers that no user has seen.
- */
-function free(spent: Buffer): void {
-  const memory = spent.buffer as Transferable;
-  // Anything else may be a slice of a pool.
-  if (spent.length !== CHUNK_LENGTH || memory.byteLength !== CHUNK_LENGTH) return;
-  if (memory.transfer) {
-    memory.transfer(0);
-    return;
-  }
-  if (!closedPort) {
-    closedPort = new MessageChannel().port1;
-    closedPort.close();
-  }
-  closedPort.postMessage(null, [memory]);
-}
 
 function copy(source: Bytes, target: Bytes): void {
   // workerd's `fill` refuses an empty value.
@@ -54,8 +30,8 @@ function copy(source: Bytes, target: Bytes): void {
 
 /** Copies a cipher's output to the start of `output`, and frees it. */
 function move(result: Buffer<ArrayBuffer>, output: Bytes): void {
-  copy(result, output);
-  free(result);
+  output.set(result);
+  free(result, CHUNK_LENGTH);
 }
 
 function aead(keyBytes: Bytes): Aead {

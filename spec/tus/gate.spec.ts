@@ -1,4 +1,4 @@
-import { readdirSync, statSync, truncateSync } from 'node:fs';
+import { createReadStream, readdirSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
@@ -12,6 +12,7 @@ import {
   expectBytes,
   failure,
   flip,
+  MiB,
   MP4,
   plaintext,
   seal,
@@ -423,6 +424,23 @@ describe('the resumable gate', () => {
     expect(server.errors[0].message).to.include(`gave ${HALF} of`);
     server.store.read = read;
     expect(offsetOf(await server.patch(path, size))).to.equal(size);
+  });
+
+  it("reads a large upload back whole, and leaves its pieces alone if the store's owner sees them", async () => {
+    const server = await serve();
+    const large = plaintext(3 * MiB + 1);
+    const { sealed } = await seal(large, { signWith });
+    const send = async () => server.patch(await server.create(sealed.length), 0, sealed);
+    await send();
+    const kept = [];
+    server.store.read = (id) =>
+      createReadStream(join(server.directory, id), { highWaterMark: MiB / 2 })
+        .pause()
+        .on('data', (piece) => kept.push(piece));
+    await send();
+    expect(server.handled).to.have.length(2);
+    for (const handled of server.handled) expectBytes(handled, large);
+    expectBytes(Buffer.concat(kept), sealed);
   });
 
   it('leaves the checks to the final read where it cannot get the header', async () => {

@@ -1,7 +1,10 @@
 // `FileStore` of @tus/file-store, which takes every failure to read or remove a file for a file
 // that is not there. It is changed in place, because the faults are in calls that it makes itself.
+import { ReadStream } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { READ_SIZE } from '../../node/fs/input.js';
+import { free } from '../../node/free.js';
 import { isRecord } from '../../util/arguments.js';
 import { Store, type ReadableStore } from './store.js';
 
@@ -40,6 +43,23 @@ export class StoreOnDisk extends Store<FileStore> {
     await super.remove(name);
     // If the file is still there, this fails with the true reason.
     await rm(join(this.tus.directory, name), { force: true });
+  }
+
+  protected override async open(id: string, size: number): Promise<unknown> {
+    const stream = await super.open(id, size);
+    const isOursAlone = stream instanceof ReadStream && stream.listenerCount('data') === 0;
+    return isOursAlone ? largePieces(stream) : stream;
+  }
+}
+
+/** By default a file comes in 64 KiB, and their trips and their garbage cost more than the cipher. */
+async function* largePieces(stream: ReadStream): AsyncGenerator<Buffer> {
+  // To ask for more than a stream's mark raises that mark.
+  const first = stream.read(READ_SIZE) as Buffer | null;
+  if (first) stream.unshift(first);
+  for await (const piece of stream as AsyncIterable<Buffer>) {
+    yield piece;
+    free(piece, READ_SIZE);
   }
 }
 

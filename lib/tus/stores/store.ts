@@ -48,7 +48,10 @@ export class Store<S extends ReadableStore = ReadableStore> {
     return this.tus.write(source, id, offset).catch(fail);
   }
 
-  /** A whole upload's bytes. A store that gives too few is at fault, and not the package. */
+  /**
+   * A whole upload's bytes, of which each piece holds until the next is asked for. A store that
+   * gives too few is at fault, and not the package.
+   */
   async *read(id: string, size: number): AsyncGenerator<Bytes, void> {
     let length = 0;
     for await (const chunk of (await this.open(id, size).catch(fail)) as AsyncIterable<unknown>) {
