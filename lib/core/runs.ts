@@ -5,9 +5,9 @@ import type { Bytes } from '../util/bytes.js';
 import { inOrder } from '../util/in-order.js';
 import type { Body, Piece, RunResult } from './body.js';
 
-/** Plaintext in a full run: one segment's worth. */
+/** Plaintext in a stream's full run: one segment's worth. */
 export const RUN_SIZE = layoutOf(true).plainUnit;
-/** Room for the input or the output of any run. */
+/** Room for the input or the output of such a run. */
 export const RUN_MEMORY = layoutOf(true).sealedUnit;
 
 /** A run, and the borrowed memory that its input lies in, if it does. */
@@ -41,7 +41,9 @@ export async function* processRuns(
   function outputFor(run: Run): Bytes {
     const length = body.outputLengthOf(run);
     if (!isLent) return backend.allocate(length);
-    return (spare.pop() ?? backend.allocate(RUN_MEMORY)).subarray(0, length);
+    const used = spare.pop();
+    const fits = used && used.length >= length;
+    return (fits ? used : backend.allocate(Math.max(length, RUN_MEMORY))).subarray(0, length);
   }
 
   async function processBorrowed(run: Run): Promise<RunResult> {
@@ -72,7 +74,7 @@ export async function* processRuns(
       // A writer may now stay silent for ever, and must not hold a part of the budget meanwhile.
       if (--underWay === 0) share.leave();
       const { buffer } = piece.data;
-      if (isLent && buffer.byteLength === RUN_MEMORY) spare.push(new Uint8Array(buffer));
+      if (isLent && buffer.byteLength >= RUN_MEMORY) spare.push(new Uint8Array(buffer));
     }
   } finally {
     share.leave();
@@ -88,7 +90,8 @@ function alone(): Share {
   let isPastFirstRun = false;
   return {
     runsAtOnce: () => (isPastFirstRun ? 2 : 1),
-    borrow: () => spare.pop() ?? new Uint8Array(RUN_MEMORY),
+    isCrowded: () => false,
+    borrow: (length) => spare.pop() ?? new Uint8Array(length),
     giveBack(memory) {
       isPastFirstRun = true;
       spare.push(memory);

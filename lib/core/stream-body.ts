@@ -4,11 +4,15 @@ import type { Eventually } from '../util/async.js';
 import type { ByteReader } from '../util/byte-reader.js';
 import { EMPTY, type Bytes } from '../util/bytes.js';
 import type { Body, Piece } from './body.js';
-import { processRuns, RUN_SIZE, type CutRun, type Ownership } from './runs.js';
+import { processRuns, RUN_MEMORY, RUN_SIZE, type CutRun, type Ownership } from './runs.js';
 
 /** Input this large is seldom alone, so it waits a moment for more. */
 const BULK_INPUT = 32 * 1024;
 const MAX_WAIT_MS = 5;
+/** Node reads a socket up to 32 times in one turn, while a server's other requests wait. */
+const INPUT_PER_TURN = 120 * 1024;
+/** In a crowd, a run is shorter by this factor, unless it is one segment and cannot be. */
+const SHORTER_BY = 4;
 
 /**
  * Gives the output for the rest of `input`. What is released before an error, and the error itself,
@@ -36,6 +40,7 @@ export function streamBody(
 
 async function* cutRuns(body: Body, input: ByteReader, run: Gatherer): AsyncGenerator<CutRun> {
   let received = 0;
+  let receivedAtTurn = 0;
   try {
     for (;;) {
       const next = input.next();
@@ -52,6 +57,10 @@ async function* cutRuns(body: Body, input: ByteReader, run: Gatherer): AsyncGene
       if (received > body.maxInput) throw body.tooLong();
       // A full unit is never the last, so it need not wait for what follows.
       if (run.hasUnits && bytes.length < BULK_INPUT && !run.isFlowing) yield run.cut();
+      if (received - receivedAtTurn >= INPUT_PER_TURN) {
+        receivedAtTurn = received;
+        await body.backend.nextTurn();
+      }
     }
     if (run.hasUnits) yield run.cut();
     body.checkLength(received);
@@ -72,7 +81,8 @@ async function* cutRuns(body: Body, input: ByteReader, run: Gatherer): AsyncGene
 class Gatherer {
   readonly #body: Body;
   readonly #lender: InputMemory;
-  readonly #runLength: number;
+  readonly #fullLength: number;
+  #scale = 1;
   #memory = EMPTY;
   #isBorrowed = false;
   #filled = 0;
@@ -87,7 +97,7 @@ class Gatherer {
   constructor(body: Body, lender: InputMemory) {
     this.#body = body;
     this.#lender = lender;
-    this.#runLength = (RUN_SIZE / body.layout.plainUnit) * body.inputUnit;
+    this.#fullLength = (RUN_SIZE / body.layout.plainUnit) * body.inputUnit;
   }
 
   get hasUnits(): boolean {
@@ -95,7 +105,7 @@ class Gatherer {
   }
 
   get isFull(): boolean {
-    return this.#filled === this.#runLength;
+    return this.#filled === this.#scale * this.#fullLength;
   }
 
   /** Whether small pieces keep coming, as they do over TLS, so that they too may wait for more. */
@@ -105,7 +115,10 @@ class Gatherer {
 
   /** Takes what fits, and returns the rest. */
   fill(bytes: Bytes): Bytes {
-    const taken = bytes.subarray(0, this.#runLength - this.#filled);
+    if (!this.#isBorrowed && this.#fullLength > this.#body.inputUnit) {
+      this.#scale = this.#lender.isCrowded() ? 1 / SHORTER_BY : 1;
+    }
+    const taken = bytes.subarray(0, this.#scale * this.#fullLength - this.#filled);
     this.#streak += taken.length;
     this.#append(taken);
     return bytes.subarray(taken.length);
@@ -158,8 +171,10 @@ class Gatherer {
     const needed = this.#filled + bytes.length;
     if (needed > this.#memory.length) {
       const gathered = this.#memory.subarray(0, this.#filled);
-      this.#isBorrowed = needed >= BULK_INPUT || this.isFlowing;
-      this.#memory = this.#isBorrowed ? this.#lender.borrow() : new Uint8Array(2 * needed);
+      this.#isBorrowed = needed >= BULK_INPUT;
+      this.#memory = this.#isBorrowed
+        ? this.#lender.borrow(this.#scale * RUN_MEMORY)
+        : new Uint8Array(Math.min(2 * needed, BULK_INPUT - 1));
       backend.copy(gathered, this.#memory);
     }
     backend.copy(bytes, this.#memory.subarray(this.#filled));

@@ -43,8 +43,10 @@ export interface JobResult {
 
 /** Memory for the input of runs, which is used again. */
 export interface InputMemory {
-  /** Room for any run. It holds what the last borrower left in it. */
-  borrow(): Bytes;
+  /** Whether so many bodies are at work that each should keep its runs short. */
+  isCrowded(): boolean;
+  /** It holds what the last borrower left in it. Each different length has its own stock. */
+  borrow(length: number): Bytes;
   /** Call it only once nothing can still touch the memory. */
   giveBack(memory: Bytes): void;
 }

@@ -1,9 +1,13 @@
 // A body in a regular file: each run is read at its own offset, straight into a worker's reach.
 import type { Body, Piece } from '../core/body.js';
-import { processRuns, RUN_SIZE, type CutRun } from '../core/runs.js';
+import { processRuns, RUN_MEMORY, RUN_SIZE, type CutRun } from '../core/runs.js';
 import type { InputMemory } from '../crypto/pool.js';
 import { fault } from '../errors.js';
 import type { RegularFile } from './fs/input.js';
+
+/** From this size on, a file's runs are longer than a stream's, which saves trips to other threads. */
+const LARGE_FILE = 32 * 1024 * 1024;
+const LONGER_BY = 4;
 
 /** Whether it pays. A body of the wrong length is for a stream, which finds where it goes wrong. */
 export function suitsFileBody(body: Body, file: RegularFile): boolean {
@@ -19,7 +23,8 @@ export function suitsFileBody(body: Body, file: RegularFile): boolean {
  * a stream. A piece holds until the next is asked for.
  */
 export function fileBody(body: Body, file: RegularFile): AsyncGenerator<Piece> {
-  const units = RUN_SIZE / body.layout.plainUnit;
+  const scale = file.size >= LARGE_FILE ? LONGER_BY : 1;
+  const units = (scale * RUN_SIZE) / body.layout.plainUnit;
   const runLength = units * body.inputUnit;
   const size = file.size - body.inputStart;
 
@@ -38,7 +43,7 @@ export function fileBody(body: Body, file: RegularFile): AsyncGenerator<Piece> {
 
   function* cut(memory: InputMemory) {
     for (let index = 0; index * runLength <= size; index++)
-      yield () => read(index, memory.borrow());
+      yield () => read(index, memory.borrow(scale * RUN_MEMORY));
   }
   return processRuns(body, cut, 'lent');
 }

@@ -173,6 +173,20 @@ describe('a round trip', () => {
     expect(seen.size).to.be.at.least(15);
   });
 
+  it('gives other callbacks a turn within each 128 KiB of a source that never waits', async () => {
+    let turns = 0;
+    let timer = setImmediate(function count() {
+      turns++;
+      timer = setImmediate(count);
+    });
+    const stream = new EncryptStream({ to }).resume();
+    const seen = new Set();
+    for (let count = 0; count < 64; count++) stream.write(plaintext(65536), () => seen.add(turns));
+    await once(stream.end(), 'end');
+    clearImmediate(timer);
+    expect(seen.size).to.be.at.least(32);
+  });
+
   it('gives out each whole chunk without waiting for more input', async () => {
     const { sealed, bodyAt } = await seal(plaintext(MiB));
     for (const chunks of [1, 5]) {

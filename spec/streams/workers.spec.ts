@@ -202,6 +202,32 @@ describe('streams and worker threads', () => {
     expectBytes((await decrypt(sealed, opening)).data, bytes);
   });
 
+  it('hold less each in a crowd, with the same bytes and errors, and recover after it', async () => {
+    const { sealed, bodyAt } = await seal(bytes);
+    await startPool();
+    async function opened(input) {
+      const pieces = [];
+      const stream = new DecryptStream(opening).on('data', ({ length }) => pieces.push(length));
+      return { ...(await run(stream, input, 700_001)), longest: Math.max(...pieces) };
+    }
+    const crowd = Array.from({ length: 40 }, () => new EncryptStream({ to }));
+    for (const stream of crowd) stream.write(bytes);
+    await until(() => crowd.every((stream) => stream.readableLength > CHUNK));
+    seen.answers = 0;
+
+    const whole = await opened(sealed);
+    expectBytes(whole.data, bytes);
+    expect([whole.longest, seen.answers > 0]).to.eql([SEGMENT / 4, true]);
+    const damagedAt = bodyAt + 99 * SEALED_CHUNK;
+    const { data, error } = await opened(flip(sealed, damagedAt + 5));
+    expect(expectCode(error, 'BODY_TAMPERED').offset).to.equal(damagedAt);
+    expectBytes(data, bytes.subarray(0, 99 * CHUNK));
+    expectBytes((await opened((await seal(bytes, { signWith })).sealed)).data, bytes);
+
+    for (const stream of crowd) stream.destroy();
+    await until(async () => (await opened(sealed)).longest === SEGMENT);
+  });
+
   it('leave the whole budget to others while their writers are silent', async () => {
     await startPool();
     let released = 0;

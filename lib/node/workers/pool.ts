@@ -17,8 +17,10 @@ const MAX_WORKERS = 3;
 const JOBS_PER_WORKER = 4;
 /** What the calling thread takes on, rather than wait, when the workers are behind. */
 const OWN_RUNS = 2;
-/** The memory budget: runs beyond each body's first, divided evenly among the bodies. */
-const RUNS_AHEAD = 32;
+/** The memory budget: the input of runs beyond each body's first, divided evenly among the bodies. */
+const BYTES_AHEAD = 16 * 1024 * 1024;
+/** With more bodies at work, their first runs alone would be over that budget. */
+const CROWD = 32;
 /** After so long with no job, a worker ends, and the last key that it saw goes with it. */
 const IDLE_MS = 5000;
 
@@ -41,20 +43,28 @@ let bodies = 0;
 let abandoned: FinalizationRegistry<undefined> | undefined;
 const countOut = () => bodies--;
 
-/** A body counts against the budget from a run that suits a running worker, until it leaves. */
+/** A body counts against the budget from a run that it offers, until it leaves. */
 export function shareInPool(task: BodyTask, size = 0): Share {
   let untilStart = size >= MIN_SIZE_TO_START ? 0 : MIN_SIZE_TO_START;
-  let hasJoined = false;
+  /** The memory of its latest run, or 0 while it does not count. */
+  let runMemory = 0;
   const share: Share = {
     ...sharedMemory,
 
+    isCrowded: () => bodies > CROWD,
+
     runsAtOnce() {
-      if (!hasJoined || workers.size === 0) return 1;
+      if (runMemory === 0 || workers.size === 0) return 1;
       const useful = workers.size * JOBS_PER_WORKER + OWN_RUNS;
-      return Math.min(useful, 1 + Math.floor(RUNS_AHEAD / bodies));
+      return Math.min(useful, 1 + Math.floor(BYTES_AHEAD / bodies / runMemory));
     },
 
     offer(job) {
+      if (runMemory === 0) {
+        bodies++;
+        (abandoned ??= new FinalizationRegistry(countOut)).register(share, undefined, share);
+      }
+      runMemory = job.input.buffer.byteLength;
       if (job.input.length < MIN_JOB_LENGTH) return undefined;
       untilStart -= job.input.length;
       if (untilStart < 0) {
@@ -63,17 +73,12 @@ export function shareInPool(task: BodyTask, size = 0): Share {
         if (!isStarting) void startWorkers();
       }
       const [idlest] = [...workers].sort((a, b) => b.room - a.room);
-      if (idlest && !hasJoined) {
-        hasJoined = true;
-        bodies++;
-        (abandoned ??= new FinalizationRegistry(countOut)).register(share, undefined, share);
-      }
       return idlest?.room ? idlest.take(task, job) : undefined;
     },
 
     leave() {
       if (abandoned?.unregister(share)) countOut();
-      hasJoined = false;
+      runMemory = 0;
     },
   };
   return share;
