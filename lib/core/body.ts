@@ -14,7 +14,7 @@ import type { AllLimits } from '../format/limits.js';
 import type { Header, Progress } from '../types.js';
 import type { Bytes } from '../util/bytes.js';
 
-/** Input after which other callbacks get a turn, however it is cut and whoever asks. */
+/** Input after which other callbacks get a turn before the next run, whoever asks. */
 const BYTES_PER_TURN = 512 * 1024;
 
 /** Verified output. Its receiver owns `data`, unless it has asked for it to be lent. */

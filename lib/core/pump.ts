@@ -44,7 +44,10 @@ export class Pump {
     signal.throwIfAborted();
     // An operation that waits for input must end too, to give back its memory and threads.
     signal.addEventListener('abort', () => this.#wake?.(Promise.reject(signal.reason as Error)));
-    const input = new ByteReader(() => this.#pull());
+    const input = new ByteReader(() => {
+      signal.throwIfAborted();
+      return this.#pull();
+    });
     const { header, headerBytes, pieces } = await operation(input, { signal });
     signal.throwIfAborted();
     await outlet.header(header);

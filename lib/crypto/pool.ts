@@ -45,7 +45,7 @@ export interface JobResult {
 export interface InputMemory {
   /** Whether so many bodies are at work that each should keep its runs short. */
   isCrowded(): boolean;
-  /** It holds what the last borrower left in it. Each different length has its own stock. */
+  /** It holds what the last borrower left in it. Change `length` only as `isCrowded` changes. */
   borrow(length: number): Bytes;
   /** Call it only once nothing can still touch the memory. */
   giveBack(memory: Bytes): void;

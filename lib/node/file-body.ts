@@ -8,6 +8,9 @@ import type { RegularFile } from './fs/input.js';
 /** From this size on, a file's runs are longer than a stream's, which saves trips to other threads. */
 const LARGE_FILE = 32 * 1024 * 1024;
 const LONGER_BY = 4;
+/** A file keeps two runs under way whatever the pool's budget says, so few may have long ones. */
+const MAX_WITH_LONG_RUNS = 2;
+let withLongRuns = 0;
 
 /** Whether it pays. A body of the wrong length is for a stream, which finds where it goes wrong. */
 export function suitsFileBody(body: Body, file: RegularFile): boolean {
@@ -22,8 +25,9 @@ export function suitsFileBody(body: Body, file: RegularFile): boolean {
  * Gives the output for a whole body. What comes before an error, and the error itself, are those of
  * a stream. A piece holds until the next is asked for.
  */
-export function fileBody(body: Body, file: RegularFile): AsyncGenerator<Piece> {
-  const scale = file.size >= LARGE_FILE ? LONGER_BY : 1;
+export async function* fileBody(body: Body, file: RegularFile): AsyncGenerator<Piece> {
+  const isLong = file.size >= LARGE_FILE && withLongRuns < MAX_WITH_LONG_RUNS;
+  const scale = isLong ? LONGER_BY : 1;
   const units = (scale * RUN_SIZE) / body.layout.plainUnit;
   const runLength = units * body.inputUnit;
   const size = file.size - body.inputStart;
@@ -45,5 +49,11 @@ export function fileBody(body: Body, file: RegularFile): AsyncGenerator<Piece> {
     for (let index = 0; index * runLength <= size; index++)
       yield () => read(index, memory.borrow(scale * RUN_MEMORY));
   }
-  return processRuns(body, cut, 'lent');
+
+  withLongRuns += Number(isLong);
+  try {
+    yield* processRuns(body, cut, 'lent');
+  } finally {
+    withLongRuns -= Number(isLong);
+  }
 }

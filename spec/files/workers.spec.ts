@@ -37,6 +37,22 @@ describe('worker threads', () => {
     expectWorkDone();
   });
 
+  it('give long runs to two large files at most, and to the next once those have ended', async () => {
+    fs.writeFileSync(path('plain'), plaintext(32 * MiB));
+    async function firstRun(name) {
+      let first;
+      const onProgress = ({ bytes }) => (first ??= bytes);
+      await encryptFile(path('plain'), path(name), { to, onProgress });
+      return first / MiB;
+    }
+    const together = await Promise.all([...'abcd'].map(firstRun));
+    expect([...together.sort(), await firstRun('e')]).to.eql([0.5, 0.5, 2, 2, 2]);
+    for (const name of 'abcde') {
+      await decryptFile(path(name), path('out'), opening);
+      expectBytes(read('out'), read('plain'));
+    }
+  });
+
   it('join in on a long pipe, and what they seal opens as a file', async () => {
     needsUnix();
     const bytes = plaintext(96 * MiB + 5);

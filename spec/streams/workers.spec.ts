@@ -169,6 +169,39 @@ describe('streams and worker threads', () => {
     expect([released, seen.answers > 0]).to.eql([159 * CHUNK, true]);
   });
 
+  it('change nothing for writes that are too small to send', async () => {
+    const { sealed, bodyAt } = await seal(bytes);
+    await startPool();
+    const stream = new DecryptStream(opening).resume().on('error', () => {});
+    const write = (part) => new Promise((resolve) => stream.write(part, resolve));
+    await write(sealed.subarray(0, bodyAt + 16_000));
+    const damaged = flip(sealed, bodyAt + 20_000).subarray(bodyAt + 16_000, bodyAt + 46_000);
+    expectCode(await write(damaged), 'BODY_TAMPERED');
+  });
+
+  it('give back their memory if they are destroyed between two writes', async () => {
+    const { stdout, stderr } = await script(`
+      import { setTimeout as sleep } from 'node:timers/promises';
+      let blocks = 0;
+      globalThis.SharedArrayBuffer = new Proxy(SharedArrayBuffer, {
+        construct: (Real, [length]) => (blocks++, new Real(length)),
+      });
+      const { EncryptStream } = await import('sealpack');
+      const kept = [];
+      while (kept.length < 20) {
+        const stream = new EncryptStream(${JSON.stringify({ to, signWith })}).resume();
+        kept.push(stream);
+        await new Promise((written) => stream.write('x', written));
+        setImmediate(() => stream.destroy());
+        stream.write(Buffer.alloc(128 * 1024));
+        await sleep(2);
+      }
+      console.log(blocks);`).done;
+    expect(stderr).to.equal('');
+    // The collector may take a block that lies spare.
+    expect(Number(stdout)).to.be.within(1, 10);
+  });
+
   it('let a writer reuse its buffer while a worker has its bytes', async () => {
     await startPool();
     const stream = new EncryptStream({ to });

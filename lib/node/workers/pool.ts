@@ -19,7 +19,7 @@ const JOBS_PER_WORKER = 4;
 const OWN_RUNS = 2;
 /** The memory budget: the input of runs beyond each body's first, divided evenly among the bodies. */
 const BYTES_AHEAD = 16 * 1024 * 1024;
-/** With more bodies at work, their first runs alone would be over that budget. */
+/** Each body's first run is outside that budget, so with more bodies than this, runs get shorter. */
 const CROWD = 32;
 /** After so long with no job, a worker ends, and the last key that it saw goes with it. */
 const IDLE_MS = 5000;
@@ -46,7 +46,8 @@ const countOut = () => bodies--;
 /** A body counts against the budget from a run that it offers, until it leaves. */
 export function shareInPool(task: BodyTask, size = 0): Share {
   let untilStart = size >= MIN_SIZE_TO_START ? 0 : MIN_SIZE_TO_START;
-  /** The memory of its latest run, or 0 while it does not count. */
+  let hasJoined = false;
+  /** The memory of its latest run that was long enough for a worker, since it joined. */
   let runMemory = 0;
   const share: Share = {
     ...sharedMemory,
@@ -60,12 +61,13 @@ export function shareInPool(task: BodyTask, size = 0): Share {
     },
 
     offer(job) {
-      if (runMemory === 0) {
+      if (!hasJoined) {
+        hasJoined = true;
         bodies++;
         (abandoned ??= new FinalizationRegistry(countOut)).register(share, undefined, share);
       }
-      runMemory = job.input.buffer.byteLength;
       if (job.input.length < MIN_JOB_LENGTH) return undefined;
+      runMemory = job.input.buffer.byteLength;
       untilStart -= job.input.length;
       if (untilStart < 0) {
         // So workers that cannot start, die or fall idle are tried again only after as much more.
@@ -78,7 +80,7 @@ export function shareInPool(task: BodyTask, size = 0): Share {
 
     leave() {
       if (abandoned?.unregister(share)) countOut();
-      runMemory = 0;
+      [hasJoined, runMemory] = [false, 0];
     },
   };
   return share;
@@ -107,7 +109,7 @@ async function startWorkers(): Promise<void> {
   }
 }
 
-/** A GiB's worth. By then V8's young generation has grown, and pacing would only cost memory. */
+/** A GiB of a stream. By then V8's young generation has grown, and pacing would only cost memory. */
 const PACED_JOBS = 2048;
 
 /**

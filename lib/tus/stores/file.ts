@@ -48,7 +48,7 @@ export class StoreOnDisk extends Store<FileStore> {
   protected override async open(id: string, size: number): Promise<unknown> {
     const stream = await super.open(id, size);
     const isOursAlone = stream instanceof ReadStream && stream.listenerCount('data') === 0;
-    return isOursAlone ? largePieces(stream) : stream;
+    return isOursAlone && size > READ_SIZE ? largePieces(stream) : stream;
   }
 }
 
