@@ -8,7 +8,7 @@ import { RELEASE } from '../support/release.js';
 import { pathOf } from '../support/run.js';
 import { enter, race } from '../support/stream-jobs.js';
 
-const SIZE = scaled(512, 128) * MiB;
+const SIZE = scaled(1024, 128) * MiB;
 const ROUNDS = scaled(7, 1);
 /** For those that no target is a ratio to. */
 const FEW_ROUNDS = scaled(3, 1);
