@@ -220,7 +220,8 @@ describe('streams and worker threads', () => {
   it('share one budget among streams that nobody reads, and serve another meanwhile', async () => {
     await startPool();
     let taken = 0;
-    const stalled = Array.from({ length: 40 }, () => new EncryptStream({ to }));
+    // Signed, so that each run is a segment, whenever the crowd forms.
+    const stalled = Array.from({ length: 40 }, () => new EncryptStream({ to, signWith }));
     for (const stream of stalled) {
       for (const part of cut(bytes, SEGMENT)) stream.write(part, (error) => error ?? taken++);
     }
@@ -264,7 +265,7 @@ describe('streams and worker threads', () => {
   it('leave the whole budget to others while their writers are silent', async () => {
     await startPool();
     let released = 0;
-    const silent = Array.from({ length: 40 }, () => new EncryptStream({ to }));
+    const silent = Array.from({ length: 40 }, () => new EncryptStream({ to, signWith }));
     for (const stream of silent) {
       stream.on('progress', () => released++).resume();
       stream.write(bytes.subarray(0, SEGMENT));
